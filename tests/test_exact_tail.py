@@ -190,6 +190,15 @@ def test_many_equal_samples_merge():
     assert both_tails(counts, [0.5, 0.5], DEVIANCE, budget=QUICK) == close(wanted)
 
 
+def test_many_samples_on_a_lattice():
+    """With equal probabilities, X² orders tables as the sum of squared counts does, a whole number."""
+    counts = np.random.default_rng(0).multinomial(6, [0.25] * 4, 600)
+    tables = all_tables(6, 4)
+    one = np.bincount((tables**2).sum(axis=1), stats.multinomial.pmf(tables, 6, [0.25] * 4))
+    wanted = functools.reduce(np.convolve, [one] * 600)[(counts**2).sum() :].sum()
+    assert exact_tail(counts, [0.25] * 4, PEARSON) == close(wanted)
+
+
 def test_many_equal_cells_merge():
     """The birthday problem: any shared day raises the statistic."""
     wanted = float(1 - mpmath.ff(365, 23) / mpmath.mpf(365) ** 23)

@@ -159,7 +159,8 @@ def _binomial_run(low: Array, high: Array, size: Array, p: float) -> Array:
 def _three_cells(sample: Sample, parts: Parts, bill: Rehearsal) -> Array:
     size, means = sample
     first, second, third = (parts[size, mean] for mean in means)
-    bill.charge(CALL * 20 + len(first.totals) * (8_000 + 40 * size**0.25))
+    central = min(len(first.totals), 4 * means[0] ** 0.5)  # the beta function is slowest near the mean
+    bill.charge(20 * CALL + 12_000 * len(first.totals) + 700 * size**0.25 * central)
     afford(len(first.totals), MAX_TABULATED / 10)
     others = mirror(first.span, size)
     weights = poisson_weights(np.arange(others.start, others.stop), means[1] + means[2])[::-1]

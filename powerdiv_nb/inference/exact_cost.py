@@ -79,7 +79,7 @@ class Rehearsal:
 
     def __init__(self, budget: float, limit: float, steps: int) -> None:
         self.budget, self.limit, self.cost = budget, limit, 0.0
-        self.allowance = min(budget / 250, 4e6)  # pairs that may be listed in full
+        self.ration = self.allowance = min(budget / 500, 2e6)  # pairs that may be listed in full
         self.sample = int(np.clip(100_000 / steps, 500, 10_000))
 
     def charge(self, cost: float) -> None:
@@ -118,7 +118,10 @@ def rehearse_samples(bill: Rehearsal, sketches: Sequence[Sketch]) -> Sketch:
     """Charge for adding up the laws of several samples, whose sketches have totals of 0."""
     factors, sketch = growth(sketches, [each.size for each in sketches]), sketches[0]
     bill.charge(CALL * len(sketches))
+    bill.allowance, rate = bill.ration, np.inf
     for step, other in enumerate(sketches[1:], 1):
         afford(sketch.size * other.size, 0.8 * MAX_SUMS)
-        sketch = bill.add(sketch, other, range(1), factors[step], step < len(sketches) - 1)
+        before, most = sketch.size, min(factors[step], rate if other is sketches[step - 1] else np.inf)
+        sketch = bill.add(sketch, other, range(1), most, step < len(sketches) - 1)
+        rate = max(sketch.size / max(before, 1), 1)
     return sketch
