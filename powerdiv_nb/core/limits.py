@@ -19,7 +19,7 @@ Seed: TypeAlias = int | np.random.Generator | np.random.SeedSequence | None
 
 # %% ../../nbs/core/limits.ipynb #d9c767f2
 LIMITS = {
-    "categories": 200,  # of the response of a regression
+    "categories": 100,  # of the response of a regression
     "parameters": 5_000,
     "cells": 50_000_000,
     "model matrix entries": 500_000_000,
