@@ -193,7 +193,7 @@ def _body(rows: list[Row], header: list[str], delimited: bool) -> tuple[list[Row
     }
     return body, [f"{len(at):,} line(s), from line {at[0]}, {what}." for what, at in found.items() if at]
 
-
+# %% ../../nbs/data/files.ipynb #bba9b787
 def _without_blanks(grid: Grid) -> tuple[list[Row], list[int]]:
     rows, blanks = [], []
     for line, cells in zip(grid.lines, grid.rows):
@@ -235,7 +235,7 @@ def _frame(
     frame.attrs["notes"] = (*grid.notes, *above, *units, *renamed, *inside, *foot, *remarks)
     return frame
 
-# %% ../../nbs/data/files.ipynb #279a66d6
+# %% ../../nbs/data/files.ipynb #131d8ccb
 def read_text(text: str, *, delimiter: str | None = None, **options: Any) -> pd.DataFrame:
     """Read a table from text, such as cells pasted from a spreadsheet, with the options of `read_table`.
 
@@ -248,7 +248,7 @@ def read_text(text: str, *, delimiter: str | None = None, **options: Any) -> pd.
     within_size(len(text))
     return _frame(text_grid(text, delimiter), **options)
 
-
+# %% ../../nbs/data/files.ipynb #279a66d6
 def read_bytes(
     content: bytes | memoryview,
     name: str,
@@ -331,6 +331,5 @@ def read_table(
     1  Aspirin   1.5
     """
     name, content = _load(path)
-    found = {"sheet": sheet, "encoding": encoding, "delimiter": delimiter, "decimal": decimal}
-    options: dict[str, Any] = {**found, "header_line": header_line, "missing": missing}
-    return read_bytes(content, name, **options)
+    options: dict[str, Any] = {"decimal": decimal, "header_line": header_line, "missing": missing}
+    return read_bytes(content, name, sheet=sheet, encoding=encoding, delimiter=delimiter, **options)
