@@ -92,11 +92,12 @@ def is_long_work(fit: Fit) -> bool:
 def large_sample_method(question: Question) -> str:
     """The limit law that is as accurate as the bootstrap, or else "bootstrap"."""
     fit, long = question.fit, is_long_work(question.fit)
-    if (long or live_means(fit.batch).min() >= 1000) and not chi2_doubt(
-        fit, question.divergence, strict=True
-    ):
-        if question.measure is question.divergence or fit.df < 1e-4 * fit.batch.size[0] ** (2 / 3) + 30:
-            return "chi2"
+    linear = (
+        question.measure is question.divergence or fit.df**1.5 < 0.01 * fit.batch.size[0]
+    )  # h is straight
+    ample = long or live_means(fit.batch).min() >= 1000
+    if ample and linear and not chi2_doubt(fit, question.divergence, strict=True):
+        return "chi2"
     if (
         long
         and question.z is not None

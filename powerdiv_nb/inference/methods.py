@@ -28,7 +28,15 @@ from ..core.errors import InputError
 from ..core.limits import Array, Seed
 from .adequacy import chi2_doubt, normal_doubt
 from .bartlett import bartlett_doubt, deviance_excess, edgeworth_tails, require_bartlett
-from .bootstrap import accounting, cumulants, monte_carlo, resample, sided, with_ties
+from powerdiv_nb.inference.bootstrap import (
+    accounting,
+    cumulants,
+    evaluate,
+    monte_carlo,
+    resample,
+    sided,
+    with_ties,
+)
 from .exact import LIMIT, exact_tail
 from .standardize import Standardized, absorbs_deviance, standardized, statistic
 from ..models.fit import Fit
@@ -47,6 +55,7 @@ class Question:
     standardize: bool = True
     rng: Seed = None
     n_jobs: int = 1
+    refits: tuple[Batch, ...] = ()  # resamples that are already at hand
 
     @property
     def divergence(self) -> Divergence:
@@ -176,8 +185,11 @@ def by_bootstrap(question: Question, source: Batch | None = None) -> Answer:
     scaled = question.standardize and source is None and question.z is not None
     function = partial(quick_z, question.divergence, fixed) if scaled else partial(_raw, question.measure)
     fields, notes = moments_of(question)[1:] if scaled else ({}, ())
-    resampled = resample(
-        source or batch, function, question.n_resamples, question.rng, question.n_jobs, fixed
+    options = question.n_resamples, question.rng, question.n_jobs, fixed
+    resampled = (
+        evaluate(function, question.refits)
+        if question.refits
+        else resample(source or batch, function, *options)
     )
     if scaled:
         seen, exact = standardized(batch, question.divergence, fixed, quick=True), fields["z"]
