@@ -1,0 +1,182 @@
+"""The `powerdiv` command gives the library's answer, or status 2 and one line."""
+
+import io
+import json
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import powerdiv_nb as pdv
+from powerdiv_nb.app import serve
+from powerdiv_nb.app.cli import main
+from powerdiv_nb.report.check import check
+
+MICE = ["mice.csv", "tumours ~ dose", "--trials", "mice"]
+
+
+@pytest.fixture(autouse=True)
+def files(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for name in pdv.datasets.names():
+        pdv.datasets.load(name).to_csv(f"{name}.csv", index=False)
+    rng = np.random.default_rng(0)
+    columns = {
+        "y": rng.integers(0, 2, 90),
+        "grade": rng.integers(1, 4, 90),
+        "pain": rng.choice(["none", "mild", "bad, very"], 90),
+        "x": rng.integers(0, 5, 90),
+        "time": rng.uniform(1, 2, 90),
+        "who": np.repeat(["a", "b", "c"], 30),
+    }
+    pd.DataFrame(columns).to_csv("people.csv", index=False)
+
+
+@pytest.fixture
+def run(capsys):
+    return lambda *arguments: (main(arguments), *capsys.readouterr())
+
+
+@pytest.mark.parametrize(
+    ("file", "formula", "flags", "family", "options"),
+    [
+        (
+            "mice",
+            "tumours ~ dose",
+            "--trials mice --link probit",
+            "binomial",
+            {"trials": "mice", "link": "probit"},
+        ),
+        ("mice", "tumours + I(mice - tumours) ~ dose", "", "binomial", {}),
+        ("people", "y ~ x", "--groups who", "binomial", {"groups": ["who"]}),
+        ("people", "y ~ x", "--groups rows", "binomial", {"groups": "rows"}),
+        ("people", "y ~ lag(y) + x", "--series who", "binomial", {"series": "who"}),
+        ("people", "pain ~ x", "", "multinomial", {}),
+        ("people", "grade ~ x", "--levels 2,1,3", "ordinal", {"levels": [2, 1, 3]}),
+        (
+            "people",
+            "pain ~ x",
+            '--levels none,mild,"bad,_very"',
+            "ordinal",
+            {"levels": ["none", "mild", "bad, very"]},
+        ),
+        ("people", "grade ~ x", "--exposure time", "poisson", {"exposure": "time"}),
+        ("people", "~ pain + who", "", "loglinear", {}),
+        (
+            "framingham",
+            "disease ~ 1",
+            "--groups pressure --weights count",
+            "binomial",
+            {"weights": "count", "groups": ["pressure"]},
+        ),
+        ("framingham", "count ~ disease*pressure + cholesterol", "--family loglinear", "loglinear", {}),
+    ],
+)
+def test_the_answer_is_the_librarys(run, file, formula, flags, family, options):
+    words = [word.replace("_", " ") for word in flags.split()]
+    status, out, err = run(
+        "check", f"{file}.csv", formula, *words, "--json", "--seed", "3", "--resamples", "199"
+    )
+    fit = getattr(pdv, f"fit_{family}")(formula, pd.read_csv(f"{file}.csv"), **options)
+    expected, found = check(fit, n_resamples=199, rng=3), json.loads(out)
+    assert (status, found["family"], found["pvalue"]) == (0, family, expected.pvalue)
+    assert [test["statistic"] for test in found["tests"]] == pytest.approx(list(expected.tests["statistic"]))
+    assert (f"took --family {family}" in err) == ("--family" not in flags)
+
+
+def test_known_probabilities(run):
+    found = json.loads(run("check", "peas.csv", "count ~ ratio", "--family", "fixed", "--json")[1])
+    assert found["pvalue"] == check(pdv.fit_fixed([315, 108, 101, 32], [9, 3, 3, 1]), rng=0).pvalue
+
+
+def test_a_spreadsheets_file_and_standard_input_give_the_same_report(run, monkeypatch):
+    clean, mice = run("check", *MICE), pdv.datasets.load("mice")
+    mice.to_csv("saved.txt", sep=";", decimal=",", encoding="utf-16", index=False)
+    mice.to_excel("saved.xlsx", sheet_name="trial", index=False)
+    assert run("check", "saved.txt", *MICE[1:]) == clean
+    assert run("check", "saved.xlsx", *MICE[1:], "--sheet", "trial") == clean
+    monkeypatch.setattr(
+        "sys.stdin", io.TextIOWrapper(io.BytesIO(mice.to_csv(sep="\t", index=False).encode()))
+    )
+    assert run("check", "-", *MICE[1:], "--delimiter", "tab") == clean
+
+
+def test_the_page_shows_labels_as_text(run, tmp_path):
+    pdv.datasets.load("mice").rename(columns={"dose": "<script>$x$"}).to_csv("mice.csv", index=False)
+    assert run("check", "mice.csv", "tumours ~ .", "--trials", "mice", "--html", "out.html")[0] == 0
+    page = (tmp_path / "out.html").read_text(encoding="utf-8")
+    assert "data:image/png" in page and "&lt;script&gt;" in page and "<script>" not in page
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        ([], "required"),
+        (["check", "mice.csv"], "FORMULA"),
+        (["check", "mice.csv", "tumours", "~", "dose"], "in quotes"),
+        (["check", "absent.csv", "y ~ x"], "Cannot read"),
+        (["check", ".", "y ~ x"], "Cannot read"),
+        (["check", "mice.csv", "tumours ~ dos", "--trials", "mice"], "Did you mean 'dose'"),
+        (["check", "mice.csv", "tumours ~ dose"], "Set --family"),
+        (["check", "mice.csv", "tumours ~ dose", "--family", "binomial"], "give --trials"),
+        (["check", "mice.csv", "mice ~ dose", "--trials", "tumours"], "row 1"),
+        (["check", "mice.csv", "tumours ~ open('x', 'w')", "--trials", "mice"], "open is not allowed"),
+        (["check", "mice.csv", "tumours ~ log(dose)", "--trials", "mice"], "finite"),
+        (["check", "people.csv", "pain ~ x", "--family", "ordinal"], "--levels LOW"),
+        (["check", "people.csv", "grade ~ x", "--levels", "1,2"], "not in levels"),
+        (["check", "peas.csv", "count ~ log(ratio)", "--family", "fixed"], "counts ~ probabilities"),
+        (["check", *MICE, "--family", "poisson"], "takes no --trials"),
+        (["check", *MICE, "--family", "gamma"], "invalid choice"),
+        (["check", *MICE, "--seed", "-1"], "--seed"),
+        (["check", *MICE, "--resamples", "0"], "resamples"),
+        (["check", *MICE, "--html", "no/folder.html"], "Cannot write"),
+        (["check", *MICE, "--html", "./mice.csv"], "overwrite"),
+        (["app", "--port", "70000"], "port"),
+    ],
+)
+def test_bad_input_gives_status_2_and_one_line(run, arguments, words):
+    status, out, err = run(*arguments)
+    assert (status, out, err.count("\n")) == (2, "", 1)
+    assert words in err
+
+
+def test_a_cell_cannot_control_the_terminal(run):
+    pdv.datasets.load("mice").rename(columns={"dose": "do\x1b[2Jse"}).to_csv("mice.csv", index=False)
+    for formula in ("tumours ~ .", "tumours ~ zzz"):
+        _, out, err = run("check", "mice.csv", formula, "--trials", "mice")
+        assert out + err and "\x1b" not in out + err
+
+
+@pytest.mark.parametrize(
+    "arguments", [["--help"], ["--version"], ["check", "--help"], ["check", "--version"]]
+)
+def test_help_and_version(arguments, capsys):
+    with pytest.raises(SystemExit) as stop:
+        main(arguments)
+    assert stop.value.code == 0 and "powerdiv" in capsys.readouterr().out
+
+
+def test_the_demo_is_seeded_and_marks_the_doubtful_tests(run):
+    status, out, _ = run("demo")
+    assert status == 0 and out == run("demo")[1] != run("demo", "--seed", "1")[1]
+    fit = pdv.fit_binomial("tumours ~ dose", pdv.datasets.load("mice"), trials="mice")
+    assert out.startswith(repr(check(fit, rng=0)))
+    [pearson] = [line.split()[-3:] for line in out.splitlines() if line.startswith("Pearson")]
+    assert pearson == ["0.0022*", "0.0183*", f"{pdv.gof(fit, 1, rng=0).pvalue:.4f}"]
+
+
+def test_the_app_says_which_extra_is_missing(run, monkeypatch):
+    monkeypatch.setattr(serve, "find_spec", lambda name: None)
+    status, _, err = run("app")
+    assert status == 2 and "[app]" in err
+
+
+def test_as_a_module_on_a_plain_console_without_the_heavy_imports(monkeypatch):
+    monkeypatch.setenv("PYTHONIOENCODING", "ascii")
+    command = [sys.executable, "-X", "importtime", "-m", "powerdiv_nb.app.cli", "check", *MICE]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert "tumours ~ dose" in done.stdout
+    loaded = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
+    assert "pandas" in loaded and not loaded & {"matplotlib", "ipywidgets", "voila", "sympy"}
