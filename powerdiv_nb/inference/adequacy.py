@@ -29,7 +29,10 @@ def chi2_doubt(fit: Fit, divergence: Divergence, strict: bool = False) -> str:
     if fit.batch.separated[0] and fit.batch.model.support(fit.batch).all():
         return "some estimates do not exist, so the df is only nominal"
     if mu.min() < (5 if strict else 1) or (mu < 5).mean() > 0.2:
-        return f"{(mu < 5).sum():,} of the {len(mu):,} expected counts are below 5, and the least is {mu.min():.2g}"
+        return (
+            f"{(mu < 5).sum():,} of the {len(mu):,} expected counts are below 5, "
+            f"and the least is {mu.min():.2g}"
+        )
     if not finite_at_zero(divergence):
         if (chance := np.exp(-mu).sum()) > (1e-9 if strict else 1e-3):
             return f"an empty cell would make this statistic infinite, and {chance:.2g} of them are expected"
@@ -58,12 +61,15 @@ def normal_doubt(fit: Fit, z: Standardized, alternative: str, strict: bool = Fal
     g = tangent.space.direction(tangent.remainder(z.pattern))
     weighted = batch.expected * g * g
     with np.errstate(all="ignore"):
-        scale = (1 - share) / max(weighted.sum(), 1e-200)
+        scale = (1 - share) / max(weighted.sum(), 1e-100)
         effective_df = min(fit.df, share * z.variance[0] / 2) if share else 1
         skewness = abs((weighted * g).sum()) * scale**1.5 + share**1.5 * np.sqrt(8 / effective_df)
         kurtosis = (weighted * g * g).sum() * scale**2
     if not skewness < (0.1 if strict else 0.5) * (2 if alternative == "two-sided" else 1):
-        return f"the statistic is skewed (about {skewness:.2g}), because the groups are few or some cells are rare"
+        return (
+            f"the statistic is skewed (about {skewness:.2g}), "
+            "because the groups are few or some cells are rare"
+        )
     if not kurtosis < (0.2 if strict else 1.5):
         return "a few improbable cells dominate the statistic, so its tails are heavy"
     return ""
