@@ -7,7 +7,8 @@ __all__ = ['check', 'gof', 'Fit', 'Report', 'Result', 'InputError', 'Reliability
            'fit_ordinal', 'fit_poisson', 'fit_loglinear', 'fit_fixed', 'fit_symbolic', 'from_model', 'multinomial_test',
            'compound_test', 'independence_test', 'compare', 'select', 'partition_test', 'hosmer_lemeshow', 'stukel',
            'sum_of_squares', 'power_divergence', 'Power', 'Bounded', 'Gaussian', 'Phi', 'Renyi', 'SharmaMittal',
-           'Bhattacharyya', 'datasets', 'read_table', 'plots', 'symbolic']
+           'Bhattacharyya', 'design', 'simulate_size', 'simulate_power', 'sample_size', 'optimal_divergence',
+           'datasets', 'read_table', 'plots', 'symbolic', 'explore']
 
 # %% ../nbs/00_init.ipynb #cfd0faa7
 import importlib as _importlib
@@ -35,11 +36,16 @@ from .models.fixed import fit_fixed
 from .models.loglinear import fit_loglinear
 from .models.multinomial import fit_multinomial
 from .models.ordinal import fit_ordinal
+from .models.planned import design
 from .models.poisson import fit_poisson
 from .report.check import Report, check
+from .studies.eotest import optimal_divergence
+from .studies.rates import simulate_power, simulate_size
+from .studies.sample_size import sample_size
 
 if _typing.TYPE_CHECKING:
     from powerdiv_nb import symbolic
+    from powerdiv_nb.app.workbench import explore
     from powerdiv_nb.report import plots
 
 # %% ../nbs/00_init.ipynb #fa2a2904
@@ -50,7 +56,8 @@ _all_ = [
     "multinomial_test", "compound_test", "independence_test", "compare", "select",
     "partition_test", "hosmer_lemeshow", "stukel", "sum_of_squares",
     "power_divergence", "Power", "Bounded", "Gaussian", "Phi", "Renyi", "SharmaMittal", "Bhattacharyya",
-    "datasets", "read_table", "plots", "symbolic",
+    "design", "simulate_size", "simulate_power", "sample_size", "optimal_divergence",
+    "datasets", "read_table", "plots", "symbolic", "explore",
 ]  # fmt: skip
 
 # %% ../nbs/00_init.ipynb #80903a8b

@@ -24,7 +24,7 @@ def number(value: Any) -> str:
         return str(value)
     if np.isnan(value):
         return "–"
-    return f"{value:,.0f}" if 1e4 <= abs(value) < 1e15 else f"{value:.4g}"
+    return f"{value:,.0f}" if 1e4 <= abs(float(value)) < 1e15 else f"{value:.4g}"
 
 
 def plural(count: float, noun: str, nouns: str = "") -> str:
@@ -39,7 +39,10 @@ def listing(items: Sequence[Any], most: int = 5) -> str:
 
 # %% ../../nbs/core/display.ipynb #4766f1b0
 def escape(text: Any) -> str:
-    """HTML for literal text. Each dollar sign and backslash gets its own element, so MathJax finds no pair."""
+    """HTML for literal text.
+
+    Each dollar sign and backslash gets its own element, so MathJax finds no pair.
+    """
     return html.escape(str(text)).replace("$", "<span>$</span>").replace("\\", "<span>\\</span>")
 
 

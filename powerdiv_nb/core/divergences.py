@@ -47,7 +47,7 @@ class Divergence(ABC):
         """The sum over all axes but the last, for tables that hold about `size` observations."""
         axes = tuple(range(observed.ndim - 1))
         with np.errstate(all="ignore"):
-            totals = self.rough(observed, expected).sum(axes)
+            totals = np.einsum(self.rough(observed, expected), [*axes, len(axes)], [len(axes)])
         if (delicate := totals < 1e-4 * size).any():
             y, mu = np.broadcast_arrays(observed, expected)
             totals[delicate] = self.cells(y[..., delicate], mu[..., delicate]).sum(axes)
@@ -86,7 +86,7 @@ def box_cox(log_t: Array, lam: float) -> Array:
     if abs(lam) < 1e-100:
         return log_t
     values = np.expm1(lam * log_t)
-    values /= lam
+    values *= 1 / lam
     return values
 
 

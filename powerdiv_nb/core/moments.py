@@ -103,18 +103,24 @@ def complement(expected: Array) -> Array:
     return np.where(major, np.where(major, 0, expected).sum(0), total - expected)
 
 # %% ../../nbs/core/moments.ipynb #d3cd701a
+_ALL_FREQUENCIES = 40  # up to this total, none is negligible
+
+
 def _frequencies(n: Array) -> tuple[Array, Array]:
     """The spacing of the frequencies for each total, and their weights in the trapezoid rule."""
     period = 2 * np.ceil(5 * np.sqrt(n) + 12) + 1  # odd, and longer than the total ever strays from n
-    index = np.arange(min(32, int(period.max() + 1) // 2))
-    return 2 * np.pi / period, np.where(index == 0, 1, 2) * (2 * index < period[:, None])
+    highest = np.where(n <= _ALL_FREQUENCIES, np.pi, 2 * np.arcsin(np.sqrt(21 / np.maximum(n, 21))))
+    spacing = 2 * np.pi / period
+    index = np.arange(int((highest / spacing).max()) + 1)
+    return spacing, np.where(index == 0, 1, 2) * (index * spacing[:, None] < highest[:, None])
 
 
 def _transforms(divergence: Divergence, mu: Array, line: Array, spacing: Array, n: Array, size: int) -> Array:
     """E[e^m exp(iω(X - μ))] for m = 0, 1, 2, where e is a cell's contribution less its regression line."""
     out = np.empty((3, len(mu), size), complex)
     for at, x, weight in nodes(mu):
-        deviation, weight = x - mu[at, None], weight * (x <= n[at, None])
+        # Counts above n play no part. Cutting them off takes every frequency, which only a small n has.
+        deviation, weight = x - mu[at, None], weight * ((x <= n[at, None]) | (n[at, None] > _ALL_FREQUENCIES))
         error = (
             _values(divergence, x, mu[at, None], weight) - line[0, at, None] - line[1, at, None] * deviation
         )

@@ -85,7 +85,8 @@ def _coded(frame: pd.DataFrame, weight: Array, notes: list[str]) -> tuple[dict[s
         filled = np.bincount(code, weight, len(labels)) > 0
         if not filled.all():
             notes.append(
-                f"Dropped the empty level {listing(list(labels[~filled]))} of {name}; the df is reduced to match."
+                f"Dropped the empty level {listing(list(labels[~filled]))} of {name}; "
+                "the df is reduced to match."
             )
         levels[name] = labels[filled]
         codes.append(np.where(filled, np.cumsum(filled) - 1, -1)[code])
@@ -121,7 +122,7 @@ def _numeric_columns(
     formula: Formula, terms: list[str], cells: pd.MultiIndex
 ) -> tuple[Array, tuple[str, ...]]:
     """Each numeric term's columns. In a term such as a:I(b), the bare a is a factor and I(b) a score."""
-    columns, names = [np.empty((0, len(cells)))], []
+    columns, names = [np.empty((0, len(cells)))], list[str]()
     for term in terms:
         values = {
             a: plain_column(cells.get_level_values(formula.named(a)).to_series(), []).array
@@ -141,7 +142,7 @@ def contingency_table(text: str, data: Any, factors: Any = None, exclude: Any = 
     count, factors = _dimensions(formula, frame, factors, mask)
     excluded = _as_mask(exclude, frame)
     keep = complete_rows(frame, factors, notes)
-    frame, excluded = frame[keep], excluded[keep]
+    frame, excluded = frame if keep.all() else frame[keep], excluded[keep]
     weight = (
         np.ones(len(frame))
         if count is None

@@ -8,11 +8,9 @@ __all__ = ['quoted', 'Variable', 'Formula', 'parse', 'is_factor', 'for_arithmeti
 # %% ../../nbs/data/formula.ipynb #53390db8
 import keyword
 import re
-import sys
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from types import FrameType
 from typing import Any, NamedTuple
 
 import formulaic
@@ -20,7 +18,7 @@ import numpy as np
 import pandas as pd
 from formulaic.transforms import TRANSFORMS
 
-from ..core.errors import InputError, whole_number
+from ..core.errors import InputError, outside, whole_number
 from ..core.limits import Array, within_limit
 from .counts import refuse_first
 from .frames import no_such_column, row_of
@@ -96,9 +94,7 @@ def _with_aliases(text: str, columns: Sequence[str], spare: Sequence[str]) -> tu
 
 # %% ../../nbs/data/formula.ipynb #809a13bf
 def _callers_names(text: str) -> dict[str, Any]:
-    frame: FrameType | None = sys._getframe()
-    while frame is not None and frame.f_globals.get("__name__", "").startswith("powerdiv_nb"):
-        frame = frame.f_back
+    frame = outside()[0]
     scope = {} if frame is None else {**frame.f_globals, **frame.f_locals}
     names = {m["bare"].partition(".")[0] for m in _TOKEN.finditer(text) if m["bare"]} - set(TRANSFORMS)
     return {

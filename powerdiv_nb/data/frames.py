@@ -67,7 +67,11 @@ def row_of(frame: pd.DataFrame | pd.Series) -> Place:
 def as_factor(values: pd.Series) -> pd.Series:
     """A categorical column, with only the levels that occur."""
     try:
-        return values.astype("category").cat.remove_unused_categories()
+        if isinstance(values.dtype, pd.CategoricalDtype):
+            return values.cat.remove_unused_categories()
+        return pd.Series(
+            pd.Categorical.from_codes(*pd.factorize(values, sort=True)), values.index, name=values.name
+        )
     except TypeError as error:
         raise InputError(f"Column {values.name!r} must hold single numbers or labels: {error}") from error
 
@@ -78,7 +82,8 @@ def plain_column(values: pd.Series, notes: list[str]) -> pd.Series:
         factor = as_factor(values)
         if unused := [level for level in values.cat.categories if level not in factor.cat.categories]:
             notes.append(
-                f"Dropped the unused {'levels' if unused[1:] else 'level'} {listing(unused)} of {values.name}."
+                f"Dropped the unused {'levels' if unused[1:] else 'level'} {listing(unused)} of "
+                f"{values.name}."
             )
         return factor
     kind = pd.api.types.infer_dtype(values)
@@ -114,6 +119,8 @@ def pool(keys: pd.DataFrame) -> tuple[Array, Array]:
     """The group of each row, and one row of each group."""
     rows, group = np.arange(len(keys)), np.zeros(len(keys), np.int64)
     for name in sorted(keys.columns, key=lambda name: keys[name].dtype.kind != "f"):
+        if keys[name].dtype.kind == "f" and np.diff(np.sort(keys[name].to_numpy())).all():
+            return rows, rows
         codes, levels = pd.factorize(keys[name])
         group = pd.factorize(group * len(levels) + codes)[0] if group.any() else codes
         if group.max() + 1 == len(keys):

@@ -25,7 +25,7 @@ class Response(NamedTuple):
     categories: pd.Index
     row: Array
     category: Array
-    count: Array
+    count: Array  # type: ignore[assignment]  # hides tuple.count, which is never wanted
     grouped: bool  # whether the rows came as counts, and so are already the groups
 
 
@@ -72,7 +72,8 @@ def binary_response(columns: list[pd.Series], trials: pd.Series | None, notes: l
     if len(levels) != 2:
         raise InputError(
             f"A binary response needs two values, but {first.name} has {len(levels):,}: {listing(levels)}. "
-            "For counts of successes give trials=, and for more categories use fit_multinomial or fit_ordinal."
+            "For counts of successes give trials=, "
+            "and for more categories use fit_multinomial or fit_ordinal."
         )
     if levels != [0, 1]:
         notes.append(f"The success is {first.name} = {levels[1]}.")
@@ -95,7 +96,7 @@ def _in_order(values: pd.Series, ordered: bool) -> list[Any]:
 def categorical_response(columns: list[pd.Series], ordered: bool, levels: Any = None) -> Response:
     """Any number of categories, from one column of outcomes or a count column for each."""
     if levels is not None:
-        if isinstance(levels, str | set) or not np.iterable(levels) or len(set(levels)) < len(levels):
+        if isinstance(levels, str | set) or not hasattr(levels, "__len__") or len(set(levels)) < len(levels):
             raise InputError(f"levels must be a list of the categories in order, once each, not {levels!r}.")
         within_limit("categories", len(levels))
     if len(columns) == 1:

@@ -33,9 +33,8 @@ def _aligned(observed: Any, expected: Any) -> tuple[Any, Any]:
     return observed, expected
 
 
-def _non_negative(values: Any, name: str) -> Array:
-    plain = type(values) is np.ndarray and values.dtype.kind in "iuf"
-    if plain and values.size and values.min() >= 0 and values.max() < np.inf:
+def _non_negative(values: Any, name: str, trust: bool = False) -> Array:
+    if trust and type(values) is np.ndarray and values.dtype.kind in "iuf" and values.size:
         return values
     array = as_numbers(values, name)
     refuse_first(array < 0, array, name, position, "a count cannot be negative.")
@@ -46,8 +45,10 @@ def _non_negative(values: Any, name: str) -> Array:
 # %% ../../nbs/data/statistic.ipynb #5a49e126
 def _as_rows(observed: Any, expected: Any, axis: int | None) -> tuple[Array, Array, tuple[int, ...]]:
     """Both arrays with one table a row, and the shape of the answer."""
-    observed, expected = _aligned(observed, expected)
-    y, mu = np.atleast_1d(_non_negative(observed, "observed")), _non_negative(expected, "expected")
+    y, mu = (
+        np.atleast_1d(_non_negative(observed, "observed", True)),
+        _non_negative(expected, "expected", True),
+    )
     try:
         y, mu = np.broadcast_arrays(y, mu)
     except ValueError as error:
@@ -86,7 +87,7 @@ def power_divergence(
     >>> pdv.power_divergence([[0, 4, 8], [3, 4, 5]], 4, "pearson")
     array([8. , 0.5])
     """
-    measure = as_measure(lambda_, "lambda_")
+    measure, (observed, expected) = as_measure(lambda_, "lambda_"), _aligned(observed, expected)
     y, mu, shape = _as_rows(observed, expected, axis)
     if y.shape[1] > 1 and abs(mu[0].sum(dtype=float) - 1) < 1e-6 and y[0].sum(dtype=float) >= 2:
         warn("expected sums to 1 and observed does not. If it holds probabilities, multiply it by the total.")
@@ -94,5 +95,8 @@ def power_divergence(
     for rows in (slice(start, start + step) for start in range(0, len(y), step)):
         block, fitted = np.asarray(y[rows], float), np.asarray(mu[rows], float)
         size = np.maximum(block @ ones, 1e-300)
+        if not (block.min() >= 0 and fitted.min() >= 0 and size.max() + fitted.max() < np.inf):
+            _non_negative(observed, "observed")
+            _non_negative(expected, "expected")
         totals[rows] = reported(measure, base_of(measure).total(block.T, fitted.T, size), size)
     return totals.reshape(shape) if shape else float(totals[0])

@@ -38,7 +38,7 @@ class Entries(NamedTuple):
     row: Array
     group: Array
     category: Array
-    count: Array
+    count: Array  # type: ignore[assignment]  # hides tuple.count, which is never wanted
 
 
 @dataclass(frozen=True, eq=False)
@@ -185,9 +185,7 @@ def _modelled(formula: Formula, rows: _Rows, response: Response, notes: list[str
         notes += [f"{plural((~usable).sum(), 'row serves', 'rows serve')} only to start the lags."] * (
             longest > 0
         )
-    usable &= (
-        np.bincount(response.row, minlength=len(usable)) > 0
-    )  # the reader has noted any that it left out
+    usable &= np.bincount(response.row, minlength=len(usable)) > 0  # a reader notes what it drops
     if response.grouped and len(response.categories) > 1:
         empty = usable & (np.bincount(response.row, response.count, len(usable)) == 0)
         notes += [f"Dropped {plural(empty.sum(), 'row')} with no observations."] * bool(empty.any())

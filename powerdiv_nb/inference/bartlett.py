@@ -86,7 +86,10 @@ def require_bartlett(batch: Batch, measure: Measure) -> None:
     if measure != Power(0):
         reason = f"is derived for the deviance (divergence=0) only, not for {measure}"
     elif not model.canonical:
-        reason = f"is derived for canonical links such as the logit, and this {model.family} model does not have one"
+        reason = (
+            "is derived for canonical links such as the logit, "
+            f"and this {model.family} model does not have one"
+        )
     elif model.estimator != Power(0):
         reason = "is derived for maximum likelihood fits only"
     elif model.serial:
@@ -98,11 +101,15 @@ def require_bartlett(batch: Batch, measure: Measure) -> None:
 
 # %% ../../nbs/inference/bartlett.ipynb #06979d03
 def bartlett_doubt(batch: Batch, df: int, factor: float) -> str:
-    """Why the correction does not suit the fit, or an empty string. A factor that is not positive is refused."""
+    """Why the correction does not suit the fit, or an empty string.
+
+    A factor that is not positive is refused.
+    """
     mu = live_means(batch)
     if not factor > 0:
         raise InputError(
-            f"The Bartlett factor is {factor:.3g}, which is not positive: the least expected count, {mu.min():.2g}, "
+            f"The Bartlett factor is {factor:.3g}, which is not positive: the least expected count, "
+            f"{mu.min():.2g}, "
             "is too small for the expansion. Use method='bootstrap'."
         )
     if not 0.8 < factor < 1.25:

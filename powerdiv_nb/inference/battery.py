@@ -58,14 +58,13 @@ def surprise(value: Array, df: Array | int) -> Array:
 
 
 def evidence_of(member: Member, batch: Batch) -> Array:
-    """The member's evidence in each table. For a two-sided one it carries the sign of z."""
+    """The member's evidence in each table. For a two-sided divergence it carries the sign of z."""
     if member.suspect.directions is not None:
         return surprise(*score_test(batch, member.suspect.directions(batch)))
     if member.suspect.z is not None:
-        z = member.suspect.z(batch)
-    else:
-        assert member.divergence is not None
-        z = standardized(batch, member.divergence, quick=True).z
+        return surprise(np.square(member.suspect.z(batch)), 1)
+    assert member.divergence is not None
+    z = standardized(batch, member.divergence, quick=True).z
     return (
         np.sign(z) * surprise(z * z, 1)
         if member.two_sided
@@ -87,11 +86,7 @@ def _omnibus(fit: Fit, divergence: Power) -> Member | Suspect:
 def _directed(fit: Fit, suspect: Suspect) -> Member | Suspect:
     if suspect.z is not None and not nothing_to_test(fit):
         z = float(suspect.z(fit.batch)[0])
-        return (
-            Member(suspect, z, 1, two_sided=True)
-            if z
-            else suspect._replace(reason="it has no variance on this design")
-        )
+        return Member(suspect, z, 1) if z else suspect._replace(reason="it has no variance on this design")
     if suspect.directions is not None:
         (value,), (rank,) = score_test(fit.batch, suspect.directions(fit.batch))
         if rank:

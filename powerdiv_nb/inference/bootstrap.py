@@ -47,10 +47,10 @@ def _chunk(
 
 
 def chunk_size(batch: Batch) -> int:
-    """Resamples for one task: a fraction of a second's work, but enough series to make stepping through time pay."""
+    """Resamples for one task: under a second's work, but enough series to make stepping through time pay."""
     cells = batch.counts.size
     work = cells + len(batch.theta) ** 2
-    return max(1, min(1000, 50_000_000 // cells) if batch.model.serial else min(10_000, 1_000_000 // work))
+    return max(1, min(1000, 50_000_000 // cells) if batch.model.serial else min(10_000, 4_000_000 // work))
 
 
 def as_resamples(n_resamples: Any) -> int:
@@ -112,11 +112,13 @@ def accounting(resampled: Resampled) -> tuple[dict[str, Any], list[str]]:
     failed, notes = int(np.isnan(resampled.values).reshape(-1, size).any(0).sum()), []
     if resampled.separated:
         notes.append(
-            f"{resampled.separated:,} of {plural(size, 'resample')} had an estimate at infinity or on the boundary, and were fitted at their limit."
+            f"{resampled.separated:,} of {plural(size, 'resample')} had an estimate at infinity or on the "
+            "boundary, and were fitted at their limit."
         )
     if failed:
         notes.append(
-            f"{failed:,} of {plural(size, 'resample')} did not converge. They count as hits, which can only raise the p-value."
+            f"{failed:,} of {plural(size, 'resample')} did not converge. They count as hits, "
+            "which can only raise the p-value."
         )
     if failed > 0.01 * size:
         warn(f"{notes[-1]} A simpler model would give a sharper test.")

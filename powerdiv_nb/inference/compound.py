@@ -92,7 +92,10 @@ MOST_BIAS, FEWEST_CELLS = 0.17, 30
 def _not_many_cells(fit: Fit) -> str:
     cells = (fit.batch.expected > 0).sum(0)
     if (bias := len(cells) / np.sqrt(2 * cells.sum())) > MOST_BIAS:
-        return f"with k = {len(cells):,} and r = {cells.sum():,}, ignoring the fixed totals biases z by {bias:.2f}"
+        return (
+            f"with k = {len(cells):,} and r = {cells.sum():,}, "
+            f"ignoring the fixed totals biases z by {bias:.2f}"
+        )
     return f"a sample has only {cells.min()} cells" if cells.min() < FEWEST_CELLS else ""
 
 

@@ -37,7 +37,8 @@ def testable(fit: Any) -> Fit:
         )
     if not ours.batch.converged[0]:
         raise InputError(
-            "The fit did not converge, so it cannot be tested. Simplify the model, or give other starting values."
+            "The fit did not converge, so it cannot be tested. Simplify the model, "
+            "or give other starting values."
         )
     return ours
 
@@ -173,7 +174,8 @@ def conclude(question: Question, method: str, answer: Answer, advice: str = "Use
         and (empty := (fit.batch.counts == 0) & (fit.batch.expected > 0)).any()
     ):
         notes.append(
-            f"With {question.measure} the statistic is infinite at any empty cell, such as {cell_names(fit.table, empty[..., 0])}."
+            f"With {question.measure} the statistic is infinite at any empty cell, "
+            f"such as {cell_names(fit.table, empty[..., 0])}."
         )
     if answer.doubt:
         notes.append(f"The {method} p-value may be unreliable: {answer.doubt}. {advice}".strip())
@@ -182,7 +184,8 @@ def conclude(question: Question, method: str, answer: Answer, advice: str = "Use
     fields["diagnostics"] = {**sparseness(fit.batch), **fields.get("diagnostics", {})}
     return Result(
         **fields, df=fit.df, method=method, alternative=question.alternative, notes=tuple(notes),
-        title=f"Goodness of fit, {question.measure}. {fit.title}", breakdown=partial(_contributions, fit, question.divergence),
+        title=f"Goodness of fit, {question.measure}. {fit.title}",
+        breakdown=partial(_contributions, fit, question.divergence),
     )  # fmt: skip
 
 
@@ -200,7 +203,8 @@ def answer(question: Question, method: str, solve: Callable[[Question], Answer] 
 # %% ../../nbs/inference/gof.ipynb #5162cd1b
 def gof(
     fit: Any, divergence: DivergenceLike = 2 / 3, *, method: str = "auto", sampling: str | None = None,
-    alternative: str | None = None, n_resamples: int = 9999, standardize: bool = True, rng: Seed = None, n_jobs: int = 1,
+    alternative: str | None = None, n_resamples: int = 9999, standardize: bool = True, rng: Seed = None,
+    n_jobs: int = 1,
 ) -> Result:  # fmt: skip
     """Test whether a model fits its counts, by one divergence.
 

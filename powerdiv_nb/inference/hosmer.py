@@ -55,7 +55,8 @@ def hosmer_lemeshow(fit: Any, n_bins: int = 10) -> Result:
     bins = risk_bins(score, batch.totals[:, 0], n_bins)
     if (used := int(bins.max()) + 1) < 3:
         raise InputError(
-            f"There is nothing to test: the tied predictions fall into {used} bin(s), and 3 are needed. Use gof."
+            f"There is nothing to test: the tied predictions fall into {used} bin(s), "
+            "and 3 are needed. Use gof."
         )
     observed, expected = (ours.labelled(x).groupby(bins).sum() for x in (batch.counts, batch.expected))
     value, df = (

@@ -37,7 +37,7 @@ def _limit(fit: Fit, member: Member) -> tuple[float, Sequence[Block], str]:
         pairs = np.square(batch.expected)
         few = pairs.sum() < 10 * FEWEST or pairs.sum() ** 2 < 10 * FEWEST * np.square(pairs).sum()
         few = few or len(batch.theta) > 0.1 * np.sqrt(2 * fit.df)
-        return normal_pvalue(member.statistic, side), [], "too few observations bear on it" * bool(few)
+        return normal_pvalue(member.statistic, "two-sided"), [], "too few observations bear on it" * bool(few)
     if not chi2_doubt(fit, member.divergence, strict=True):
         return special.chdtrc(member.df, member.statistic), [], ""
     z = standardized(batch, member.divergence, quick=True)

@@ -94,7 +94,8 @@ def moments_of(question: Question) -> tuple[Standardized, dict[str, float], tupl
     """The standardized statistic, its fields in a Result, and what should be said about it."""
     if (z := question.z) is None:
         raise InputError(
-            f"With {question.measure} an empty cell makes the statistic infinite, so it has no mean or variance. "
+            f"With {question.measure} an empty cell makes the statistic infinite, "
+            "so it has no mean or variance. "
             "Use a λ greater than -1, or method='bootstrap'."
         )
     if not np.isfinite(z.variance[0]):
@@ -205,7 +206,10 @@ def by_bootstrap(question: Question, source: Batch | None = None) -> Answer:
     diagnostics, counted = accounting(resampled)
     doubt = ""
     if not scaled and source is None and len(batch.theta) and chi2_doubt(question.fit, question.divergence):
-        doubt = "on sparse data the raw statistic's distribution depends on the estimates; standardize it, with a λ above -1"
+        doubt = (
+            "on sparse data the raw statistic's distribution depends on the estimates; standardize it, "
+            "with a λ above -1"
+        )
     found = {"pvalue": pvalue, "pvalue_interval": interval, "null_distribution": values}
     return Answer(
         {**fields, **found, "diagnostics": {**cumulants(values), **diagnostics}}, (*notes, *counted), doubt

@@ -25,7 +25,10 @@ def _ranked(evidence: Array, two_sided: bool) -> tuple[Array, Array]:
 
 # %% ../../nbs/inference/minp.ipynb #3513d0f9
 def step_down(observed: Array, null: Array) -> Array:
-    """For each test, how many columns of `null` are as extreme in it or in any less significant test. Small is extreme."""
+    """For each test, how many columns of `null` are as extreme in it or in any less significant test.
+
+    Small is extreme.
+    """
     order = np.argsort(observed, kind="stable")
     smallest = np.minimum.accumulate(null[order][::-1], axis=0)[::-1]
     hits = np.empty(len(order))

@@ -34,9 +34,13 @@ def _different_rows(smaller: Fit, larger: Fit) -> InputError:
     sizes = " and ".join(f"{fit.batch.size[0]:,.0f}" for fit in (smaller, larger))
     cure = "Fit both to the same table, after dropping rows with missing values."
     if larger.batch.model.serial:
-        cure = "A longer lag uses up more first rows. Drop as many from the start of each sequence for the smaller fit, as with data.iloc[1:]."
+        cure = (
+            "A longer lag uses up more first rows. "
+            "Drop as many from the start of each sequence for the smaller fit, as with data.iloc[1:]."
+        )
     return InputError(
-        f"The two fits must use the same rows and response, and do not (they hold {sizes} observations). {cure}"
+        "The two fits must use the same rows and response, "
+        f"and do not (they hold {sizes} observations). {cure}"
     )
 
 
@@ -74,7 +78,8 @@ def _require_nested(smaller: Batch, larger: Batch) -> None:
     nearest = estimate(larger.model.frozen(), member[..., 0].T).expected
     if not Power(0).cells(member, nearest).sum() < 1e-9 + 1e-13 * member.sum():
         raise InputError(
-            "The first model is not nested in the second: it can produce probabilities that the second cannot. "
+            "The first model is not nested in the second: "
+            "it can produce probabilities that the second cannot. "
             "Give the smaller model first, with the same link and a subset of the terms."
         )
 
@@ -129,7 +134,10 @@ def _chi2(smaller: Batch, larger: Batch, value: float, df: int) -> dict[str, Any
     if larger.separated[0]:
         doubt = "some estimates of the larger model do not exist"
     elif events < 5 * len(larger.theta):
-        doubt = f"there are only about {events / len(larger.theta):.1f} informative observations for each parameter"
+        doubt = (
+            f"there are only about {events / len(larger.theta):.1f} informative observations for "
+            "each parameter"
+        )
     notes = [f"The chi2 p-value may be unreliable: {doubt}. Use method='bootstrap'."] * bool(doubt)
     for note in notes:
         warn(note)
@@ -137,7 +145,8 @@ def _chi2(smaller: Batch, larger: Batch, value: float, df: int) -> dict[str, Any
 
 # %% ../../nbs/inference/nested.ipynb #fe0bdfe8
 def compare(
-    smaller: Any, larger: Any, divergence: DivergenceLike = 0, *, statistic: str = "T_reversed", method: str = "chi2",
+    smaller: Any, larger: Any, divergence: DivergenceLike = 0, *, statistic: str = "T_reversed",
+    method: str = "chi2",
     n_resamples: int = 9999, rng: Seed = None, n_jobs: int = 1,
 ) -> Result:  # fmt: skip
     """Test a model against a larger one that contains it.
@@ -195,8 +204,10 @@ def _observed(kind: str, measure: Measure, smaller: Batch, larger: Batch) -> tup
         )
     if value < -1e-9:
         return value, [
-            f"S is negative, because the larger model was not fitted by minimizing the testing divergence ({measure}) and is "
-            "further from the counts in that sense. Fit with that divergence, or use 'T_reversed', which cannot be negative."
+            "S is negative, because the larger model was not fitted by minimizing the testing divergence "
+            f"({measure}) and is "
+            "further from the counts in that sense. Fit with that divergence, or use 'T_reversed', "
+            "which cannot be negative."
         ]
     return max(value, 0.0), [
         "The statistic is infinite, because one fit gives no probability to a cell that the other needs."
@@ -205,7 +216,7 @@ def _observed(kind: str, measure: Measure, smaller: Batch, larger: Batch) -> tup
 # %% ../../nbs/inference/nested.ipynb #cb2ca69d
 @dataclass(frozen=True, eq=False, repr=False)
 class Selection(Shown):
-    """The outcome of `select`: the `chosen` fit, its `index` in the sequence, and the `table` of all the steps."""
+    """The outcome of `select`: the `chosen` fit, its `index`, and the `table` of all the steps."""
 
     chosen: Any
     index: int
@@ -218,7 +229,8 @@ class Selection(Shown):
 
 # %% ../../nbs/inference/nested.ipynb #b6b30349
 def select(
-    fits: Sequence[Any] | Mapping[Any, Any], divergence: DivergenceLike = 0, *, statistic: str = "T_reversed", alpha: float = 0.05,
+    fits: Sequence[Any] | Mapping[Any, Any], divergence: DivergenceLike = 0, *, statistic: str = "T_reversed",
+    alpha: float = 0.05,
     **compare_options: Any,
 ) -> Selection:  # fmt: skip
     """Choose the smallest model of a nested sequence that no step rejects (Cressie and Pardo).

@@ -40,7 +40,10 @@ def _curve(question: Question, methods: Iterable[str]) -> list[tuple[str, float,
 
 # %% ../../nbs/inference/profile.ipynb #98bb6eae
 class Profile:
-    """One set of refitted resamples, for any number of divergences. With `n_resamples=0`, only the limit laws."""
+    """One set of refitted resamples, for any number of divergences.
+
+    With `n_resamples=0`, only the limit laws.
+    """
 
     def __init__(
         self, fit: Any, *, sampling: str | None = None, n_resamples: int = 1999, rng: Seed = None

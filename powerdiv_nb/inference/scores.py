@@ -54,10 +54,11 @@ def effective_count(batch: Batch, directions: Sequence[Block]) -> float:
 def _doubts(batch: Batch, directions: Sequence[Block]) -> tuple[str, ...]:
     if (count := effective_count(batch, directions)) >= 1:
         return ()
-    warn(
-        note
-        := f"This p-value may be unreliable: one of its parts rests on about {count:.2g} expected observations. Use check."
+    note = (
+        "This p-value may be unreliable: "
+        f"one of its parts rests on about {count:.2g} expected observations. Use check."
     )
+    warn(note)
     return (note,)
 
 
@@ -90,7 +91,8 @@ def _partition(fit: Fit, cells: Any) -> tuple[Batch, Array]:
             else ""
         )
         raise InputError(
-            f"cells has {len(labels):,} labels. It needs one for {rows}each of the fit's {fit.n_groups:,} groups."
+            f"cells has {len(labels):,} labels. "
+            f"It needs one for {rows}each of the fit's {fit.n_groups:,} groups."
         )
     return fit.batch, labels
 

@@ -20,7 +20,10 @@ from ..models.tangent import Block
 
 # %% ../../nbs/inference/standardize.ipynb #b9ad58cf
 class Standardized(NamedTuple):
-    """One value for each table of a batch. Where the statistic has no variance, `z` is 0 and `flat` is set."""
+    """One value for each table of a batch.
+
+    Where the statistic has no variance, `z` is 0 and `flat` is set.
+    """
 
     z: Array
     variance: Array

@@ -39,7 +39,8 @@ class _Foreign(NamedTuple):
 
 def _unsupported(what: str) -> InputError:
     return InputError(
-        f"{what} is not supported. from_model takes statsmodels' GLM (binomial and Poisson), Logit, Probit, MNLogit, "
+        f"{what} is not supported. from_model takes statsmodels' GLM (binomial and Poisson), Logit, "
+        "Probit, MNLogit, "
         "OrderedModel and Poisson results, and scikit-learn's LogisticRegression."
     )
 
@@ -202,11 +203,16 @@ def _compared(fit: Fit, predicted: Array, penalized: bool) -> Fit:
     ours = (fit.batch.expected / fit.batch.totals)[0, table.entries.group, 0]
     gap = np.max(np.abs(ours - np.asarray(predicted)[table.entries.row]) / np.maximum(ours, 1))
     if penalized:
-        note = "The original fit was penalized. It was refitted without the penalty, and that fit is the one tested."
+        note = (
+            "The original fit was penalized. It was refitted without the penalty, "
+            "and that fit is the one tested."
+        )
     elif not gap < 1e-3:
         note = (
-            f"The original fitted values differ from maximum likelihood by up to {gap:.2g}, as after a penalty, a "
-            "constraint or an early stop. The model was refitted without them, and that fit is the one tested."
+            f"The original fitted values differ from maximum likelihood by up to {gap:.2g}, "
+            "as after a penalty, a "
+            "constraint or an early stop. The model was refitted without them, "
+            "and that fit is the one tested."
         )
     else:
         return fit
@@ -231,7 +237,10 @@ def _from_statsmodels(result: Any) -> Fit:
     if getattr(result, "scale", 1) != 1 or str(getattr(result, "cov_type", "")).lower().startswith(
         ("cluster", "hac")
     ):
-        note = "The original allows for extra or clustered variation. These tests do not, and will report it as misfit."
+        note = (
+            "The original allows for extra or clustered variation. These tests do not, "
+            "and will report it as misfit."
+        )
         return replace(fit, notes=(*fit.notes, note))
     return fit
 
@@ -246,7 +255,8 @@ def _from_sklearn(fitted: Any, X: Any, y: Any) -> Fit:
     frame = as_frame(X.toarray() if hasattr(X, "toarray") else X)
     if frame.shape != (len(y), fitted.n_features_in_):
         raise InputError(
-            f"X has shape {frame.shape}, but y has {len(y):,} rows and the model {fitted.n_features_in_} features."
+            f"X has shape {frame.shape}, "
+            f"but y has {len(y):,} rows and the model {fitted.n_features_in_} features."
         )
     names = frame.columns if hasattr(X, "columns") else [f"x{i}" for i in range(frame.shape[1])]
     matrix, binary = (

@@ -97,7 +97,7 @@ class Custom(Model):
 
     def support(self, batch: Batch) -> Array:
         return (
-            (batch.expected[..., 0] > 0) | self.derivative(1, batch.theta).any(0)[..., 0] | batch.separated[0]
+            (batch.expected[..., 0] > 0) | self.derivative(1, batch.theta)[..., 0].any(0) | batch.separated[0]
         )
 
     def regroup(self, groups: Array) -> Self:
@@ -136,12 +136,15 @@ def _valid_points(model: Custom, points: Array, table: Table) -> Array:
         group, point = np.argwhere(wrong)[0]
         at = ", ".join(f"{name} = {value:.3g}" for name, value in zip(model.names, points[:, point]))
         raise InputError(
-            f"The probabilities must sum to 1 for all parameter values, but they sum to {p[:, group, point].sum():.6g}"
-            f"{' at ' + at if at else ''}. A category may be missing, or one parameter should be written as 1 minus the others."
+            "The probabilities must sum to 1 for all parameter values, "
+            f"but they sum to {p[:, group, point].sum():.6g}"
+            f"{' at ' + at if at else ''}. A category may be missing, "
+            "or one parameter should be written as 1 minus the others."
         )
     if not valid.any():
         raise InputError(
-            "No parameter values were found that make every observed cell possible. Give (other) start values."
+            "No parameter values were found that make every observed cell possible. "
+            "Give (other) start values."
         )
     return points[:, valid]
 
@@ -153,7 +156,8 @@ def _check_identified(model: Custom, points: Array) -> None:
     if not (best := kept[:, kept.sum(0).argmax()]).all():
         lost = [name for name, needed in zip(model.names, best) if not needed]
         raise InputError(
-            f"The parameters cannot be identified: a change in {listing(lost)} can be undone by the others, so only "
+            "The parameters cannot be identified: "
+            f"a change in {listing(lost)} can be undone by the others, so only "
             f"{best.sum()} of the {len(best)} can be estimated. Fix or remove {listing(lost)}."
         )
 
@@ -220,7 +224,8 @@ def _read(counts: Any, probabilities: Any, data: Any) -> tuple[Table, list[Any],
     ):
         if not (counts.index.is_unique and set(counts.index) == set(data.index)):
             raise InputError(
-                "counts and data have different row labels. Give them the same index, or pass counts as an array."
+                "counts and data have different row labels. Give them the same index, "
+                "or pass counts as an array."
             )
         frame = frame.loc[counts.index]
     return table, expressions, frame.iloc[samples.kept]

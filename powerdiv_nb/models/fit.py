@@ -19,7 +19,7 @@ from ..core.divergences import Measure, Power, base_of, finite_at_zero
 from ..core.errors import InputError, one_of, whole_number
 from ..core.limits import LIMITS, Array, Seed, within_limit
 from ..core.parallel import as_generator
-from ..data.tables import Table
+from ..data.tables import RegressionTable, Table
 from .model import Batch, Model, estimate
 from powerdiv_nb.models.tangent import (
     cell_directions,
@@ -184,6 +184,8 @@ def cell_names(table: Table, mask: Array) -> str:
     """The first few cells of a (K, J) mask, in words."""
     group, category = np.nonzero(mask.T)
     names = [str(label) for label in table.categories[category[:3]].tolist()]
+    if isinstance(table, RegressionTable) and table.categories.name is not None:
+        names = [f"{table.categories.name} = {name}" for name in names]
     if len(table.counts) > 1:
         names = [f"{name} in group {label}" for name, label in zip(names, table.groups[group[:3]].tolist())]
     return listing([*names, *group[3:]], 3)
@@ -193,7 +195,8 @@ def estimator_notes(measure: Measure, table: Table) -> list[str]:
     """Say which divergence is minimized, after making sure that it has a minimum."""
     if not finite_at_zero(base_of(measure)) and (empty := table.counts.T == 0).any():
         raise InputError(
-            f"divergence ({measure}) is infinite at an empty cell, and these are empty: {cell_names(table, empty)}. "
+            f"divergence ({measure}) is infinite at an empty cell, and these are empty: "
+            f"{cell_names(table, empty)}. "
             "Estimate with a λ greater than -1."
         )
     return [f"Estimated by minimum divergence ({measure})."] * (base_of(measure) != Power(0))
@@ -208,13 +211,16 @@ def as_fit(title: str, table: Table, batch: Batch, notes: Sequence[str] = ()) ->
         gone = batch.expected[..., 0] == 0
         counted = "The df is reduced to match." if not support[gone].any() else "The df is the nominal one."
         notes.append(
-            f"Separation or an empty margin: the fitted probability goes to 0 in {plural(gone.sum(), 'cell')} "
-            f"({cell_names(table, gone)}), so some estimates do not exist or lie on the boundary. The expected "
+            "Separation or an empty margin: "
+            f"the fitted probability goes to 0 in {plural(gone.sum(), 'cell')} "
+            f"({cell_names(table, gone)}), so some estimates do not exist or lie on the boundary. "
+            "The expected "
             f"counts are their limits, and the tests use the other cells. {counted}"
         )
     if not batch.converged[0]:
         notes.append(
-            "The fit did not converge, so it cannot be tested. Simplify the model, or give other starting values."
+            "The fit did not converge, so it cannot be tested. Simplify the model, "
+            "or give other starting values."
         )
     if df <= 0:
         notes.append("The model is saturated, so there is nothing to test.")

@@ -180,11 +180,12 @@ def loglinear_model(table: ContingencyTable, estimator: Divergence, notes: list[
     ):
         margins = Margins(table.shape, table.cells, margins.slices[:, kept])
         notes.append(
-            f"The excluded cells leave {plural((~kept).sum(), 'parameter')} undetermined, so the effects are one solution of many."
+            f"The excluded cells leave {plural((~kept).sum(), 'parameter')} undetermined, "
+            "so the effects are one solution of many."
         )
     if not len(table.numeric):
         return Loglinear(table, [Block(None, margins)], ([], np.empty((margins.size, 0))), estimator)
-    factor, rest, explained = Cholesky(margins.gram(ones, margins)), table.numeric.T, 0.0
+    factor, rest, explained = Cholesky(margins.gram(ones, margins)), table.numeric.T, np.zeros(1)
     for _ in range(2):
         part = factor.solve(margins.sums(rest))
         rest, explained = rest - margins.dot(part), explained + part
@@ -214,7 +215,8 @@ def fit_loglinear(
     Parameters
     ----------
     formula : str
-        "count ~ a*b + c", or "~ a*b + c" on single observations. A bare column is a factor; I(a*b) is numeric.
+        "count ~ a*b + c", or "~ a*b + c" on single observations.
+        A bare column is a factor; I(a*b) is numeric.
     data : frame or dict of columns
         Combinations that are absent have a count of zero.
     divergence : float, str or divergence

@@ -7,6 +7,7 @@ __all__ = ['slices_of', 'Margins', 'to_sum_coding']
 
 # %% ../../nbs/models/margins.ipynb #4037ea59
 import itertools
+import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -39,7 +40,7 @@ def _spread(table: Array, shape: tuple[int, ...]) -> None:
 
 def slices_of(shape: tuple[int, ...], terms: Sequence[tuple[int, ...]]) -> Array:
     """The names of the terms' columns, with shape (axes, P)."""
-    within_limit("parameters", sum(np.prod([shape[axis] - 1.0 for axis in term]) for term in terms))
+    within_limit("parameters", sum(math.prod(shape[axis] - 1 for axis in term) for term in terms))
     choices = ([range(1, n) if axis in term else [0] for axis, n in enumerate(shape)] for term in terms)
     names = [name for choice in choices for name in itertools.product(*choice)]
     return np.array(names, np.int32).reshape(-1, len(shape)).T
@@ -97,7 +98,10 @@ def _meetings(ours: Margins, theirs: Margins) -> Array:
 
 # %% ../../nbs/models/margins.ipynb #105ebbcb
 def to_sum_coding(shape: tuple[int, ...], wanted: Array, slices: Array) -> Array:
-    """The matrix from coefficients of `slices` to sum-to-zero effects. Index i > 0 of `wanted` is level i - 1."""
+    """The matrix from coefficients of `slices` to sum-to-zero effects.
+
+    Index i > 0 of `wanted` is level i - 1.
+    """
     matrix = np.ones((wanted.shape[1], slices.shape[1]))
     for levels, rows, columns in zip(shape, wanted, slices):
         values = np.eye(levels)

@@ -17,13 +17,16 @@ import numpy as np
 from ..core.divergences import Divergence, Power, log_slopes
 from ..core.errors import InputError
 from ..core.limits import Array
-from .sampling import draw_tables
+from .sampling import sampler
 from .solver import Objective, Solution, maximize
 from .tangent import Block, MultinomialSpace, Space, Tangent
 
 # %% ../../nbs/models/model.ipynb #fdc27cfb
 class Suspect(NamedTuple):
-    """One way for a model to fail. It has `directions`, or a `z` of its own, or a `reason` for having neither."""
+    """One way for a model to fail.
+
+    It has `directions`, or a `z` of its own, or a `reason` for having neither.
+    """
 
     test: str
     target: str
@@ -115,8 +118,9 @@ class Model(Diagnosable):
         self, batch: "Batch", size: int, rng: np.random.Generator, fixed_totals: bool
     ) -> Iterator[Array]:
         """Tables simulated from `batch`, a few at a time."""
+        draw = sampler(batch.expected, size, fixed_totals)
         for count in batch.portions(size):
-            yield draw_tables(batch.expected, count, rng, fixed_totals)
+            yield draw(count, rng)
 
     def regroup(self, groups: Array) -> Self:
         """The model for a finer table, whose rows are parts of these groups."""
@@ -175,6 +179,9 @@ class Batch:
 
     def resamples(self, size: int, rng: np.random.Generator, fixed_totals: bool = True) -> Iterator["Batch"]:
         """Simulate from the fit, and refit."""
+        np.empty(
+            30_000_000, np.uint8
+        )  # freeing this teaches glibc to reuse work arrays, not to map each afresh
         fixed = fixed_totals and self.model.fixed_totals
         for counts in self.model.draws(self, size, rng, fixed):
             yield self.model.refit(counts, self.theta, self.totals if fixed else None)
@@ -203,18 +210,18 @@ def _refit(model: Model, counts: Array, totals: Array, start: Array, tolerance: 
     solution = maximize(model, counts, totals, start, tolerance)
     expected = model.probabilities(solution.theta) * totals
     if (gone := _vanishing(model, counts, totals, expected, solution)) is not None and gone.any():
-        separated, expected[gone] = gone.any((0, 1)), 0
+        separated[:], expected[gone] = gone.any((0, 1)), 0
         if model.fixed_totals:
             expected *= totals / np.maximum(expected.sum(0), 1e-300)
     return Batch(model, counts, totals, solution.theta, expected, solution.converged, separated)
 
 
-def estimate(model: Model, counts: Array) -> Batch:
-    """Fit one table, of shape (J, K), to full precision."""
+def estimate(model: Model, counts: Array, start: Array | None = None) -> Batch:
+    """Fit one table, of shape (J, K). Only a short table gains any digits from polishing."""
     counts = np.ascontiguousarray(counts.T)[..., None]
     totals = counts.sum(0) if model.fixed_totals else np.ones((counts.shape[1], 1))
-    batch = _refit(model, counts, totals, model.start(counts))
-    if batch.converged[0] and not batch.separated[0]:
+    batch = _refit(model, counts, totals, model.start(counts) if start is None else start)
+    if batch.converged[0] and not batch.separated[0] and counts.shape[1] < 100_000:
         polished = _refit(model, counts, totals, batch.theta, tolerance=1e-17 + 1e-24 * counts.sum())
         return polished if polished.converged[0] else batch
     return batch

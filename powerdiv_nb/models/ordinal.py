@@ -78,6 +78,9 @@ class Ordinal(Regression):
 
     def blocks(self, batch: Batch, space: Space) -> Sequence[Block]:
         density = self.link.tails(self.latent(batch.theta)).density
+        if batch.separated.any():  # a cut with nothing on one side of it has gone to infinity
+            filled = np.cumsum(batch.expected > 0, axis=0)
+            density = density * ((filled[:-1] > 0) & (filled[:-1] < filled[-1]))
         inverse = (batch.expected > 0) * batch.totals / np.maximum(batch.expected, 1e-300)
         cuts = np.zeros((len(density), *inverse.shape))
         for k, f in enumerate(density):
@@ -149,7 +152,8 @@ def read_ordinal(levels: Any, columns: list[pd.Series], extras: pd.DataFrame, no
 
 
 def fit_ordinal(
-    formula: str, data: Any, *, link: str = "logit", levels: Sequence[Any] | None = None, weights: str | None = None,
+    formula: str, data: Any, *, link: str = "logit", levels: Sequence[Any] | None = None,
+    weights: str | None = None,
     groups: str | Sequence[str] | None = None, series: str | None = None,
 ) -> Fit:  # fmt: skip
     """Fit the cumulative link model P(Y ≤ k) = F(cut_k - x'β), or such a time series.

@@ -48,9 +48,23 @@ def _suspects(formula: str) -> list[Suspect]:
     advice = f"Try transforming the covariates of {formula}"
     return [
         link_suspect("the effects do not multiply as the log link assumes", advice),
-        Suspect("dispersion", "dispersion", more, elsewhere("negative binomial"), z=_dispersion, if_negative=(less, elsewhere("generalized Poisson"))),
-        Suspect("excess zeros", "zeros", many, elsewhere("zero-inflated"), z=_zeros, if_negative=(few, elsewhere("hurdle or truncated"))),
-    ]  # fmt: skip
+        Suspect(
+            "dispersion",
+            "dispersion",
+            more,
+            elsewhere("negative binomial"),
+            z=_dispersion,
+            if_negative=(less, elsewhere("generalized Poisson")),
+        ),
+        Suspect(
+            "excess zeros",
+            "zeros",
+            many,
+            elsewhere("zero-inflated"),
+            z=_zeros,
+            if_negative=(few, elsewhere("hurdle or truncated")),
+        ),
+    ]
 
 # %% ../../nbs/models/poisson.ipynb #fbbf720b
 class Poisson(Regression):

@@ -17,7 +17,7 @@ from .model import Batch
 
 # %% ../../nbs/models/refine.ipynb #2ceeeadf
 def laid_over(fit: Fit, parts: Array) -> Batch:
-    """The fit on the table whose groups are `parts`: a number for each entry, with each part inside one group."""
+    """The fit on a finer table. `parts` gives each entry's new group, which lies inside its old one."""
     assert isinstance(table := fit.table, RegressionTable)
     batch, size, groups = fit.batch, parts.max() + 1, np.zeros(parts.max() + 1, int)
     groups[parts] = table.entries.group

@@ -18,9 +18,9 @@ from ..core.limits import Array, within_limit
 from ..data.lags import History
 from ..data.tables import RegressionTable
 from .columns import Dense, orthonormal
-from .fit import Fit, fit_model
+from .fit import Fit, as_fit
 from .links import LINKS, Link
-from .model import Batch, Model, Suspect
+from .model import Batch, Model, Suspect, estimate
 from .suspects import Feature, features, missing_terms
 
 # %% ../../nbs/models/regression.ipynb #9aaaeeff
@@ -137,4 +137,15 @@ def fit_regression(
         history.in_basis(transform) if history is not None and history.pieces else None,
     )
     kind = f"{family.family.capitalize()} model" + ("" if link is None else f", {link.name} link")
-    return fit_model(f"{kind}: {table.formula.text.strip()}", table, model, notes)
+    batch = estimate(model, table.counts, _head_start(model, table.counts))
+    return as_fit(f"{kind}: {table.formula.text.strip()}", table, batch, notes)
+
+
+def _head_start(model: Regression, counts: Array) -> Array | None:
+    """For a long table, the estimate from a thin slice of it, which saves half the passes over the rest."""
+    if len(counts) < 100_000:
+        return None
+    rows = np.arange(0, len(counts), 23)
+    trial = estimate(model.frozen().regroup(rows), counts[rows])
+    sound = trial.converged[0] and not trial.separated[0] and trial.tangent.information.kept.all()
+    return trial.theta if sound else None

@@ -153,7 +153,8 @@ def _report(fit: Fit, findings: Findings, rng: np.random.Generator) -> Report:
         (members[i].suspect.variables for i in (blamed, *order) if members[i].suspect.variables), ()
     )
     return Report(
-        fit, pvalue, verdict(fit, findings, blamed, misfit), misfit, (*fit.notes, *findings.notes, *_not_run(findings.skipped)),
+        fit, pvalue, verdict(fit, findings, blamed, misfit), misfit,
+        (*fit.notes, *findings.notes, *_not_run(findings.skipped)),
         findings.method, *((suspect.target, suspect.formula) if pvalue <= LEVEL else (None, None)),
         tuple(rows), tuple((*s[:2], s.reason) for s in findings.skipped), variables,
     )  # fmt: skip
@@ -192,7 +193,10 @@ def _untestable(fit: Fit, skipped: list[Suspect]) -> Report:
 
 
 def _refuted(fit: Fit, cells: str, rng: np.random.Generator) -> Report:
-    words = f"Misfit was found (p = 0): {cells} was observed, but has probability 0. Check that count, or allow for it."
+    words = (
+        f"Misfit was found (p = 0): {cells} was observed, but has probability 0. Check that count, "
+        "or allow for it."
+    )
     return Report(
         fit,
         0.0,

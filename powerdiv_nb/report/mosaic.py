@@ -66,7 +66,7 @@ def _collapsed(
 
 
 def _label(ax: Axes, depth: int, box: Array, name: str, levels: Sequence[Any]) -> None:
-    """Factors go on the bottom, left, top and right in turn, labelled along the tiles that touch that edge."""
+    """Factors go on the bottom, left, top and right in turn, along the tiles that touch that edge."""
     side = depth % 2
     edge = tuple(slice(None) if axis % 2 == side else -(depth > 1) for axis in range(depth + 1))
     centres, labels, last = (box[side] + box[side + 2] / 2)[edge].ravel(), [], -1.0

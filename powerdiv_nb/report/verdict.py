@@ -45,6 +45,8 @@ def culprit(fit: Fit, findings: Findings) -> int:
         pearson = float(statistic(fit.batch, Power(1))[0])
         n_tests = sum(member.suspect.directions is not None for member in members)
         directed = [i for i in directed if _stands_out(members[i], fit, pearson, n_tests)]
+    near = [i for i in directed if findings.evidence[i] >= 0.85 * findings.evidence[directed[0]]]
+    directed = sorted(near, key=lambda i: members[i].df)
     return int([*directed, *general, *order][0])
 
 # %% ../../nbs/report/verdict.ipynb #1545999d
@@ -71,7 +73,10 @@ def _in_general(fit: Fit, member: Member) -> tuple[str, str]:
     at = np.unravel_index(np.argmax(cells), cells.shape)
     mask = np.zeros(cells.shape, bool)
     mask[at] = True
-    worst = f"{cell_names(fit.table, mask)} ({batch.counts[at][0]:,.0f} observed, {number(batch.expected[at][0])} expected)"
+    worst = (
+        f"{cell_names(fit.table, mask)} ({batch.counts[at][0]:,.0f} observed, "
+        f"{number(batch.expected[at][0])} expected)"
+    )
     if mostly_single(batch):
         return (
             f"the most extreme probabilities are off, the worst case being {worst}",
@@ -80,7 +85,10 @@ def _in_general(fit: Fit, member: Member) -> tuple[str, str]:
     if cells[at] > 0.5 * cells.sum() or fit.n_groups == 1 or not len(batch.theta):
         advice = "Check that count, and look at residuals() for a pattern that the model should allow for"
         return f"the counts are too far from those expected, most of all {worst}", advice
-    advice = "Look for a missing covariate, or for clustering within groups, and consider a model with extra variation"
+    advice = (
+        "Look for a missing covariate, or for clustering within groups, "
+        "and consider a model with extra variation"
+    )
     return f"the groups vary more than the model allows, most of all {worst}", advice
 
 
@@ -99,7 +107,10 @@ def verdict(fit: Fit, findings: Findings, blamed: int, misfit: float) -> str:
     )
     shown = "p < 1e-300" if pvalue < 1e-300 else f"p = {pvalue:.2g}"
     if pvalue > LEVEL:
-        return f"No misfit was found ({shown}, allowing for {tests}). These tests can miss a small fault, or one of a kind that they do not look for."
+        return (
+            f"No misfit was found ({shown}, allowing for {tests}). These tests can miss a small fault, "
+            "or one of a kind that they do not look for."
+        )
     finding, advice = _in_general(fit, member) if member.divergence else member.suspect[2:4]
     if member.suspect.if_negative and member.statistic < 0:
         finding, advice = member.suspect.if_negative
@@ -107,7 +118,10 @@ def verdict(fit: Fit, findings: Findings, blamed: int, misfit: float) -> str:
         f"{_percent(misfit)} of the probability is misplaced"
         + ", which may be too little to matter" * _is_slight(fit, misfit)
     )
-    return f"Misfit was found ({shown}, allowing for {tests}): {size}. The clearest sign is that {finding}. {advice}."
+    return (
+        f"Misfit was found ({shown}, allowing for {tests}): {size}. "
+        f"The clearest sign is that {finding}. {advice}."
+    )
 
 
 def _is_slight(fit: Fit, misfit: float) -> bool:

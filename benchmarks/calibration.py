@@ -1,0 +1,61 @@
+"""How often does each method reject a true model at a nominal 5%?
+
+Every data set gets its own bootstrap. 199 resamples give the same level as 9,999, at a fiftieth of the cost.
+"""
+
+from functools import partial
+
+from common import arguments, header, repeat, row
+from designs import COMPOUND, DESIGNS, TWO_WAY
+
+import powerdiv_nb as pdv
+
+RESAMPLES = 199
+
+
+def pvalue(fit, divergence, method, rng):
+    side = "greater" if method == "chi2" else None  # the textbook test
+    try:
+        return pdv.gof(
+            fit, divergence, method=method, alternative=side, n_resamples=RESAMPLES, rng=rng
+        ).pvalue
+    except pdv.InputError:  # nothing to test, so no rejection
+        return 1.0
+
+
+def by_method(design, rng):
+    fit = design(rng)
+    tests = [(2 / 3, "auto"), (2 / 3, "normal"), (2 / 3, "chi2"), (0, "chi2")]
+    return {test: pvalue(fit, *test, rng) for test in tests}
+
+
+def by_case(name, rng):
+    fit = COMPOUND[name](rng)
+    result = pdv.compound_test(fit.observed, fit.expected.iloc[0], case="auto")
+    assert name.startswith(f"Case {result.diagnostics['case']}")
+    return {"default": pvalue(fit, 2 / 3, "auto", rng), "case": result.pvalue}
+
+
+def same_margins(rng):
+    counts = rng.multinomial(40, TWO_WAY.ravel()).reshape(6, 6)
+    return {"auto": pdv.independence_test(counts, n_resamples=RESAMPLES, rng=rng).pvalue}
+
+
+def rates(names, trials, options):
+    if chosen := {name: trial for name, trial in trials.items() if options.only in name}:
+        header(*names)
+        for name, trial in chosen.items():
+            row(name, *(repeat(trial, options) <= 0.05).mean())
+        print()
+
+
+if __name__ == "__main__":
+    options = arguments(__doc__, datasets=4000)
+    columns = ["True model", "`auto`", "`normal`", "`chi2`", "`chi2`, deviance"]
+    rates(columns, {name: partial(by_method, design) for name, design in DESIGNS.items()}, options)
+    rates(
+        ["Known probabilities", "default", '`case="auto"`'],
+        {n: partial(by_case, n) for n in COMPOUND},
+        options,
+    )
+    rates(["`independence_test`", "`auto`"], {"Same margins, 6 × 6, n = 40": same_margins}, options)

@@ -1,0 +1,42 @@
+"""What the benchmarks share: one thread, a command line, and repeated seeded trials."""
+
+import argparse
+import warnings
+
+import numpy as np
+import pandas as pd
+from joblib import Parallel, delayed
+from threadpoolctl import threadpool_limits
+
+
+def arguments(description, datasets=None):
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("only", nargs="?", default="", help="run only the rows whose name contains this")
+    if datasets:
+        parser.add_argument("--datasets", type=int, default=datasets, help="simulated data sets a row")
+        parser.add_argument("--jobs", type=int, default=-1)
+    return parser.parse_args()
+
+
+def _trials(trial, seeds):
+    with threadpool_limits(1), warnings.catch_warnings(action="ignore"):
+        return [trial(np.random.default_rng(seed)) for seed in seeds]
+
+
+def repeat(trial, options):
+    """A frame with one row for each call of `trial(rng)`, which returns a dict."""
+    seeds = np.random.SeedSequence(0).spawn(options.datasets)
+    parts = Parallel(options.jobs)(
+        delayed(_trials)(trial, seeds[i : i + 100]) for i in range(0, len(seeds), 100)
+    )
+    return pd.DataFrame([row for part in parts for row in part])
+
+
+def row(*cells):
+    """Print one line of a Markdown table."""
+    print("| " + " | ".join(f"{c:.3f}" if isinstance(c, float) else str(c) for c in cells) + " |", flush=True)
+
+
+def header(*names):
+    row(*names)
+    row(*["---"] * len(names))

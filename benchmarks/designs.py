@@ -1,0 +1,110 @@
+"""True models to simulate from. Each design draws a data set with NumPy alone, and fits the right model."""
+
+import itertools
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit, softmax
+
+import powerdiv_nb as pdv
+
+
+def categories(probabilities, rng):
+    return rng.multinomial(1, probabilities).argmax(-1)
+
+
+def binomial(x, sizes, intercept, slope, rng):
+    data = {"x": x, "n": sizes, "y": rng.binomial(sizes, expit(intercept + slope * np.asarray(x)))}
+    return pdv.fit_binomial("y ~ x", data, trials="n")
+
+
+def uneven(rng):
+    return binomial(rng.normal(size=120), rng.geometric(0.1, 120), -3.5, 0.8, rng)
+
+
+def ungrouped(rows, intercept, rng):
+    x, z = rng.normal(size=(2, rows))
+    return pdv.fit_binomial(
+        "y ~ x + z", {"x": x, "z": z, "y": rng.binomial(1, expit(intercept + x - 0.5 * z))}
+    )
+
+
+def fokianos(length, ordinal, rng):
+    """The models of Tables 1 and 2 of Fokianos (2002)."""
+    x = np.array(list(itertools.accumulate(rng.normal(size=length), lambda past, new: 0.2 * past + new)))
+    data = pd.DataFrame({"x": x, "c": np.cos(np.pi * np.arange(1, length + 1) / 12)})
+    if ordinal:
+        p = np.diff(expit(np.add.outer(data.to_numpy() @ [-2, 1], [-np.inf, 1, 1.5, np.inf])))
+    else:
+        p = softmax(data.to_numpy() @ [[0.5, -0.25, 0], [1, -1, 0]] + [-0.25, 0.5, 0], axis=1)
+    fit = pdv.fit_ordinal if ordinal else pdv.fit_multinomial
+    return fit("y ~ x + c", data.assign(y=categories(p, rng)), groups="rows")
+
+
+def lagged(rng):
+    x, y = rng.normal(size=150), [0]
+    for value in x[1:]:
+        y.append(int(rng.random() < expit(-1 + 1.5 * y[-1] + value)))
+    return pdv.fit_binomial("y ~ lag(y) + x", {"x": x, "y": y})
+
+
+def multinomial_groups(rng):
+    x = np.linspace(-1.5, 1.5, 60)
+    counts = rng.multinomial(4, softmax(np.outer(x, [0, 0.8, -0.6]) + [0, 0.2, -0.3], axis=1))
+    return pdv.fit_multinomial("a + b + c ~ x", pd.DataFrame(counts, columns=list("abc")).assign(x=x))
+
+
+def poisson(rng):
+    x = rng.normal(size=200)
+    return pdv.fit_poisson("y ~ x", {"x": x, "y": rng.poisson(np.exp(-0.75 + 0.4 * x))})
+
+
+def table(probabilities, total, formula, rng):
+    levels = dict(zip("abc", np.indices(probabilities.shape).reshape(probabilities.ndim, -1)))
+    return pdv.fit_loglinear(formula, {**levels, "count": rng.multinomial(total, probabilities.ravel())})
+
+
+def samples(number, cells, size, rng):
+    p = np.linspace(1, 3, cells) / (2 * cells)
+    return pdv.fit_fixed(rng.multinomial(size, p, number), p)
+
+
+def genotypes(rng):
+    return pdv.fit_symbolic(
+        rng.multinomial(200, [0.09, 0.42, 0.49]), ["p**2", "2*p*(1 - p)", "(1 - p)**2"], start=[0.5]
+    )
+
+
+MICE = pdv.datasets.load("mice")
+DOSES = np.linspace(0.2, 0.55, 8)
+TWO_WAY = np.outer([1, 1, 2, 2, 3, 3], [1, 2, 2, 2, 2, 3]) / 144
+A, B, C = np.indices((4, 4, 4)) - 1.5
+THREE_WAY = softmax(0.2 * A + 0.15 * A * B - 0.15 * B * C + 0.1 * A * C)
+
+DESIGNS = {
+    "2-AAF mice": partial(binomial, MICE.dose, MICE.mice, -7.432387, 7.875156),
+    "8 doses of 5": partial(binomial, DOSES, 5, 3, -8),
+    "8 doses of 20": partial(binomial, DOSES, 20, 3, -8),
+    "100 groups of 3": partial(binomial, np.linspace(-1.5, 1.5, 100), 3, 0, 1),
+    "120 uneven groups, rare events": uneven,
+    "100 ungrouped rows": partial(ungrouped, 100, 0),
+    "300 ungrouped rows, rare events": partial(ungrouped, 300, -3),
+    "Multinomial series, T = 50": partial(fokianos, 50, False),
+    "Multinomial series, T = 300": partial(fokianos, 300, False),
+    "Ordinal series, T = 50": partial(fokianos, 50, True),
+    "Ordinal series, T = 300": partial(fokianos, 300, True),
+    "Binary series with a lagged response, T = 150": lagged,
+    "60 multinomial groups of 4": multinomial_groups,
+    "200 Poisson counts, means near 0.5": poisson,
+    "Independence, 6 × 6, n = 40": partial(table, TWO_WAY, 40, "count ~ a + b"),
+    "No three-way interaction, 4 × 4 × 4, n = 150": partial(table, THREE_WAY, 150, "count ~ (a + b + c)**2"),
+    "Hardy–Weinberg, n = 200": genotypes,
+}
+
+COMPOUND = {
+    "Case A: 3 samples of 500 in 5 cells": partial(samples, 3, 5, 500),
+    "Case B: 2 samples of 5,000 in 100 cells": partial(samples, 2, 100, 5000),
+    "Case C: 2 samples of 200 in 200 cells": partial(samples, 2, 200, 200),
+    "Case D: 300 samples of 4 in 3 cells": partial(samples, 300, 3, 4),
+}

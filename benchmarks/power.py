@@ -1,0 +1,70 @@
+"""How often does `check` find a misfit, and how often does it raise a false alarm?"""
+
+from functools import partial
+
+import numpy as np
+from common import arguments, header, repeat, row
+from designs import COMPOUND, DESIGNS
+from scipy.special import expit
+
+import powerdiv_nb as pdv
+
+TRUTHS = {
+    "expit(η), the null": lambda eta, a, d, c: expit(eta),
+    "expit(η − 0.5 + 0.13a²)": lambda eta, a, d, c: expit(eta - 0.5 + 0.13 * a**2),
+    "expit(η − 0.4 − 0.2c + 0.35c²)": lambda eta, a, d, c: expit(eta - 0.4 - 0.2 * c + 0.35 * c**2),
+    "expit(η − 0.3a + 0.5ad)": lambda eta, a, d, c: expit(eta - 0.3 * a + 0.5 * a * d),
+    "1 − exp(−exp(η − 0.3))": lambda eta, a, d, c: -np.expm1(-np.exp(eta - 0.3)),
+    "0.04 + 0.92·expit(2η)": lambda eta, a, d, c: 0.04 + 0.92 * expit(2 * eta),
+    "expit(−1.5 + 2.5·[a > 0] + 0.7d + 0.5c)": lambda eta, a, d, c: expit(
+        -1.5 + 2.5 * (a > 0) + 0.7 * d + 0.5 * c
+    ),
+}
+
+
+def logistic(truth, rows, rng):
+    a, d, c = rng.uniform(-3, 3, rows), rng.integers(2, size=rows), rng.normal(size=rows)
+    y = rng.binomial(1, TRUTHS[truth](-0.5 + 0.8 * a + 0.7 * d + 0.5 * c, a, d, c))
+    return pdv.fit_binomial("y ~ a + d + c", {"a": a, "d": d, "c": c, "y": y})
+
+
+def beside_hosmer(truth, rng):
+    fit = logistic(truth, 400, rng)
+    return {"hosmer": pdv.hosmer_lemeshow(fit).pvalue, "check": pdv.check(fit, rng=rng).pvalue}
+
+
+def alarm(design, n_resamples, rng):
+    return {"check": pdv.check(design(rng), n_resamples=n_resamples, rng=rng).pvalue}
+
+
+FAMILIES = [
+    "2-AAF",
+    "Multinomial series, T = 50",
+    "Ordinal series, T = 50",
+    "lagged",
+    "Poisson",
+    "4 × 4",
+    "Hardy",
+    "Case D",
+]
+NULLS = {n: partial(alarm, d, 199) for n, d in (DESIGNS | COMPOUND).items() if any(f in n for f in FAMILIES)}
+NULLS["20,000 rows, by the normal limit"] = partial(
+    alarm, partial(logistic, "expit(η), the null", 20_000), None
+)
+
+if __name__ == "__main__":
+    options = arguments(__doc__, datasets=1000)
+    if truths := [truth for truth in TRUTHS if options.only in f"truth {truth}"]:
+        header("Truth", "Hosmer–Lemeshow", "`check`")
+        rates = []
+        for truth in truths:
+            rates.append((repeat(partial(beside_hosmer, truth), options) <= 0.05).mean())
+            row(truth, *rates[-1])
+        if len(rates) == len(TRUTHS):
+            row("Mean over the six misfits", *np.mean(rates[1:], axis=0))
+    options.datasets *= 2
+    if nulls := {name: trial for name, trial in NULLS.items() if options.only in f"alarm {name}"}:
+        print()
+        header("True model", "False alarms of `check`")
+        for name, trial in nulls.items():
+            row(name, *(repeat(trial, options) <= 0.05).mean())

@@ -1,0 +1,191 @@
+"""How much faster than its peer is each piece of work? One thread, one run, the best of a few repeats."""
+
+import time
+import tracemalloc
+import warnings
+
+import numpy as np
+import pandas as pd
+import statsmodels.api as sm
+import statsmodels.formula.api as smf
+from common import arguments, header, row
+from scipy import stats
+from scipy.special import expit, softmax
+from statsmodels.miscmodels.ordinal_model import OrderedModel
+from threadpoolctl import threadpool_limits
+
+import powerdiv_nb as pdv
+
+
+def seconds(work, repeats=5):
+    """The least processor time of a few runs, or of one if it is long."""
+    times = []
+    while len(times) < repeats and sum(times) < 4:
+        start = time.process_time()
+        work()
+        times.append(time.process_time() - start)
+    return min(times)
+
+
+def frame(rows, covariates, rng):
+    data = pd.DataFrame(rng.normal(size=(rows, covariates))).add_prefix("x")
+    return (
+        data,
+        " + ".join(data.columns),
+        data.to_numpy() @ np.linspace(0.8, -0.8, covariates) / covariates**0.25,
+    )
+
+
+def per_resample(fit, refit, rng):
+    """A full bootstrap test with its moments, against the peer's bare refit of one simulated table."""
+    tables = fit.simulate(20, rng)
+    ours = seconds(lambda: pdv.gof(fit, method="bootstrap", rng=rng)) / 9999
+    return ours, seconds(lambda: [refit(table) for table in tables]) / len(tables)
+
+
+def binomial(groups, parameters, rng):
+    data, right, eta = frame(groups, parameters - 1, rng)
+    x, sizes = sm.add_constant(data.to_numpy()), 20 if groups == 8 else rng.geometric(0.12, groups)
+    fit = pdv.fit_binomial(
+        f"y ~ {right}", data.assign(n=sizes, y=rng.binomial(sizes, expit(eta))), trials="n"
+    )
+    return per_resample(fit, lambda table: sm.GLM(table, x, sm.families.Binomial()).fit(), rng)
+
+
+def three_categories(ordinal, rng):
+    data, right, eta = frame(300, 3, rng)
+    x, y = data.to_numpy(), np.digitize(eta + rng.logistic(size=300), [-0.7, 0.7])
+    fit = (pdv.fit_ordinal if ordinal else pdv.fit_multinomial)(f"y ~ {right}", data.assign(y=y))
+    if ordinal:
+        return per_resample(
+            fit, lambda t: OrderedModel(t.argmax(1), x, distr="logit").fit(method="bfgs", disp=0), rng
+        )
+    x = sm.add_constant(x)
+    return per_resample(fit, lambda table: sm.MNLogit(table.argmax(1), x).fit(disp=0), rng)
+
+
+def logit_data(rows, rng):
+    data, right, eta = frame(rows, 20, rng)
+    return f"y ~ {right}", data.assign(y=rng.binomial(1, expit(eta)))
+
+
+def large_logit(rng):
+    problem = logit_data(1_000_000, rng)
+    return seconds(lambda: pdv.fit_binomial(*problem)), seconds(lambda: smf.logit(*problem).fit(disp=0))
+
+
+def large_check(rng):
+    formula, data = logit_data(1_000_000, rng)
+    fit, x = pdv.fit_binomial(formula, data), sm.add_constant(data.drop(columns="y").to_numpy())
+    return seconds(lambda: pdv.check(fit, rng=0)), seconds(lambda: sm.Logit(data.y.to_numpy(), x).fit(disp=0))
+
+
+def table_data(levels, rng):
+    codes = np.indices((levels,) * 6).reshape(6, -1)
+    data = pd.DataFrame({name: np.array(list("pqrstuvwxy"))[code] for name, code in zip("abcdef", codes)})
+    p = softmax(sum(rng.normal(0, 0.2, (levels, levels))[codes[i], codes[i - 1]] for i in range(6)))
+    return "count ~ (a + b + c + d + e + f)**2", data.assign(count=rng.multinomial(10 * len(p), p))
+
+
+def loglinear(rng):
+    problem = table_data(5, rng)
+    ours = seconds(lambda: pdv.gof(pdv.fit_loglinear(*problem), 0, method="chi2").statistic)
+    return ours, seconds(lambda: smf.glm(*problem, family=sm.families.Poisson()).fit().deviance)
+
+
+def statistic(rng):
+    counts, expected = rng.multinomial(1000, np.full(50, 0.02), 100_000), np.full((100_000, 50), 20.0)
+    peer = seconds(lambda: stats.power_divergence(counts, expected, axis=-1, lambda_=2 / 3))
+    return seconds(lambda: pdv.power_divergence(counts, expected)), peer
+
+
+def benford(rng):
+    counts, p = [28, 29, 11, 17, 6, 12, 4, 9, 8], np.log10(1 + 1 / np.arange(1, 10))
+    peer = seconds(
+        lambda: stats.power_divergence(rng.multinomial(124, p, 10**6), 124 * p, axis=-1, lambda_=2 / 3)
+    )
+    return seconds(lambda: pdv.multinomial_test(counts, p, method="exact")), peer
+
+
+RATIOS = {
+    "Bootstrap, 8 groups × 2 parameters": ("GLM refit", lambda rng: binomial(8, 2, rng)),
+    "Bootstrap, 345 groups × 6 parameters": ("GLM refit", lambda rng: binomial(345, 6, rng)),
+    "Bootstrap, multinomial, 300 rows": ("MNLogit refit", lambda rng: three_categories(False, rng)),
+    "Bootstrap, ordinal, 300 rows": ("OrderedModel refit", lambda rng: three_categories(True, rng)),
+    "Logit fit from a frame, 1,000,000 × 20": ("formula `logit`", large_logit),
+    "`check`, 1,000,000 × 20": ("one Logit fit", large_check),
+    "Loglinear, 5⁶ cells, two-way terms": ("Poisson GLM", loglinear),
+    "`power_divergence`, 100,000 × 50": ("scipy", statistic),
+    "Exact test, Benford, n = 124": ("10⁶ draws, numpy and scipy", benford),
+}
+
+
+def with_rows(size, rng):
+    problem = logit_data(100_000 * size, rng)
+    return lambda: pdv.check(pdv.fit_binomial(*problem), rng=0)
+
+
+def with_groups(groups, size, rng, **options):
+    data, right, eta = frame(groups, 3, rng)
+    fit = pdv.fit_binomial(f"y ~ {right}", data.assign(n=size, y=rng.binomial(size, expit(eta))), trials="n")
+    return lambda: pdv.gof(fit, 0, rng=0, **{"method": "bootstrap", **options})
+
+
+def with_cells(size, rng):
+    problem = table_data(7 if size == 1 else 10, rng)
+    return lambda: pdv.fit_loglinear(*problem)
+
+
+def with_samples(size, rng):
+    counts = rng.multinomial(8, [0.4, 0.3, 0.2, 0.1], 10_000 * size)
+    p = rng.dirichlet([400, 300, 200, 100], len(counts))
+    return lambda: pdv.compound_test(counts, p, case="D")
+
+
+GROWTH = {
+    "Fit and `check`, 10⁵ → 10⁶ rows × 20": with_rows,
+    "Bootstrap, 500 → 5,000 groups": lambda size, rng: with_groups(500 * size, 5, rng, n_resamples=999),
+    "Bootstrap, 10⁵ → 10⁶ resamples": lambda size, rng: with_groups(8, 20, rng, n_resamples=100_000 * size),
+    "Bootstrap, groups of 50 → 5 billion": lambda size, rng: with_groups(
+        100, 5 * 10 ** (1 if size == 1 else 9), rng
+    ),
+    "Bartlett, 10⁴ → 10⁵ groups": lambda size, rng: with_groups(10_000 * size, 40, rng, method="bartlett"),
+    "Case D, 10⁴ → 10⁵ samples": with_samples,
+    "Loglinear fit, 7⁶ → 10⁶ cells": with_cells,
+}
+
+
+def peak_megabytes(work):
+    tracemalloc.start()
+    work()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return f"{peak / 1e6:,.0f}"
+
+
+def shown(duration):
+    scale, unit = (1, "s") if duration >= 1 else (1e3, "ms") if duration >= 1e-3 else (1e6, "µs")
+    return f"{duration * scale:.3g} {unit}"
+
+
+def main(only):
+    header("Work", "Ours", "Peer", "Its time", "Times faster")
+    for name, (peer, measure) in RATIOS.items():
+        if only in f"ratio {name}":
+            ours, theirs = measure(np.random.default_rng(0))
+            row(name, shown(ours), peer, shown(theirs), f"{float(f'{theirs / ours:.3g}'):,g}")
+    print()
+    header("Growth", "Time", "Peak memory, MB")
+    for name, prepare in GROWTH.items():
+        if only in f"growth {name}":
+            works = [prepare(size, np.random.default_rng(0)) for size in (1, 10)]
+            row(
+                name,
+                " → ".join(shown(seconds(work, 3)) for work in works),
+                " → ".join(map(peak_megabytes, works)),
+            )
+
+
+if __name__ == "__main__":
+    with threadpool_limits(1), warnings.catch_warnings(action="ignore"):
+        main(arguments(__doc__).only)

@@ -1,0 +1,156 @@
+import json
+import re
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import pytest
+from pytest import approx
+from scipy.special import expit
+
+import powerdiv_nb as pdv
+from powerdiv_nb.inference.minp import min_p
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    plt.close("all")
+
+
+def covariates(rows):
+    rng = np.random.default_rng(0)
+    return pd.DataFrame(
+        {"a": rng.uniform(-2, 2, rows), "g": rng.choice(list("uvw"), rows), "c": rng.normal(size=rows)}
+    ), rng
+
+
+def planted(kind, rows=900):
+    d, rng = covariates(rows)
+    if kind in ("curvature", "shape", "interaction"):
+        eta = {
+            "curvature": d.a + 0.7 * d.c**2 - 1,
+            "shape": 2 * np.sin(2.5 * d.a),
+            "interaction": 1.5 * d.a * (d.g == "u"),
+        }[kind]
+        return pdv.fit_binomial, "y ~ a + g + c", d.assign(y=rng.binomial(1, expit(eta)))
+    if kind == "proportional odds":
+        return (
+            pdv.fit_ordinal,
+            "y ~ a + c",
+            d.assign(y=(rng.random((rows, 1)) > expit(np.c_[-2 - 0.9 * d.a, 2 + 0 * d.a])).sum(1)),
+        )
+    if kind == "memory":
+        y = [0, 1]
+        for _ in range(rows - 2):
+            y.append(y[-2] if rng.random() < 0.4 else rng.integers(3))
+        return pdv.fit_multinomial, "y ~ lag(y)", d.assign(y=y)
+    mean = np.exp(1.2 + 0.2 * d.a) * (
+        rng.gamma(5, 0.2, rows) if kind == "dispersion" else rng.random(rows) > 0.1
+    )
+    return pdv.fit_poisson, "y ~ a", d.assign(y=rng.poisson(mean))
+
+
+@pytest.mark.parametrize(
+    ("kind", "target"),
+    [
+        ("curvature", "c"), ("shape", "a"), ("interaction", "a:g"), ("proportional odds", "a"),
+        ("memory", "lag(y, 2)"), ("dispersion", "dispersion"), ("excess zeros", "zeros"),
+    ],
+)  # fmt: skip
+def test_a_planted_fault_is_named_and_its_formula_helps(kind, target):
+    fit, formula, data = planted(kind)
+    report = pdv.check(first := fit(formula, data), n_resamples=199, rng=0)
+    assert report.pvalue <= 0.02 and report.tests.loc[0, ["test", "target"]].tolist() == [kind, target]
+    assert report.target == target and 0.01 < report.misfit < 0.5
+    if report.formula:
+        assert report.formula in report.verdict and fit(report.formula, data).loglik > first.loglik + 10
+
+
+@pytest.mark.parametrize("kind", ["curvature", "interaction", "memory", "dispersion", "proportional odds"])
+def test_large_data_need_no_refits(kind):
+    fit, formula, data = planted(kind, 60_000)
+    report = pdv.check(fit(formula, data), rng=0)
+    assert report.method == "normal" and report.tests.test[0] == kind and report.pvalue < 1e-20
+
+
+def test_a_corner_with_few_rows_gets_no_limit_pvalue():
+    data, rng = covariates(100_000)
+    data = data.assign(rare=np.arange(len(data)) < 30, y=rng.binomial(1, expit(data.a)))
+    report = pdv.check(pdv.fit_binomial("y ~ a + c + rare", data), rng=0)
+    assert "a:rare" in report.skipped.target.tolist() and "a:rare" not in report.tests.target.tolist()
+
+
+def test_a_trivial_misfit_comes_with_its_size():
+    report = pdv.check(pdv.fit_fixed([5_010_000, 4_990_000]), rng=0)
+    assert (
+        report.pvalue < 0.01 and report.misfit == approx(0.001, rel=0.05) and "too little" in report.verdict
+    )
+
+
+def test_no_misfit_claims_nothing_and_lists_what_did_not_apply(men):
+    report = pdv.check(pdv.fit_binomial("disease ~ pressure + cholesterol", men, weights="count"), rng=0)
+    assert report.verdict.startswith("No misfit was found") and report.target is None
+    assert "curvature" in report.skipped.test.tolist() and "Not run, because" in report.notes[-1]
+    tests = report.tests
+    assert report.pvalue == tests.adjusted_pvalue[0] and tests.adjusted_pvalue.is_monotonic_increasing
+    assert (tests.adjusted_pvalue >= tests.pvalue).all()
+
+
+def test_the_same_report_for_any_number_of_workers(mice):
+    one, two = (pdv.check(mice, n_resamples=12_000, rng=1, n_jobs=jobs).to_dict() for jobs in (1, 2))
+    assert one == two
+
+
+def test_min_p_is_uniform_and_can_reach_its_floor():
+    rng = np.random.default_rng(0)
+    draws = rng.exponential(size=(400, 30, 100)) + rng.exponential(size=(400, 1, 100))
+    pvalues = np.array([min_p(draw, np.arange(30) < 5)[1].min() for draw in draws])
+    assert [(pvalues <= level).mean() for level in (0.05, 0.5)] == approx([0.05, 0.5], abs=0.05)
+    draws[0, 7, 0] = 100
+    assert min_p(draws[0], np.zeros(30, bool))[1][7] == 0.01
+
+
+def odd_fits(men):
+    name = "<b>$x_1$"
+    data, rng = covariates(80)
+    data = data.assign(
+        **{name: data.a, "y": rng.choice(["<b>$a", "b$\\frac"], 80), "k": rng.integers(3, size=80)}
+    )
+    table = men.assign(disease=men.disease.cat.rename_categories(["<b>$\\bad", "_x$"])).rename(
+        columns={"pressure": name}
+    )
+    return {
+        "binomial": lambda: pdv.fit_binomial(f"y ~ `{name}`", data),
+        "factors": lambda: pdv.fit_binomial(f"disease ~ `{name}` + cholesterol", table, weights="count"),
+        "series": lambda: pdv.fit_ordinal("k ~ lag(k) + y", data),
+        "poisson": lambda: pdv.fit_poisson("k ~ 1", data),
+        "loglinear": lambda: pdv.fit_loglinear(f"count ~ disease + `{name}` + cholesterol", table),
+        "samples": lambda: pdv.fit_fixed({name: [30, 2, 1], "b": [4, 5]}),
+        "impossible": lambda: pdv.fit_fixed([6, 3, 1], [0.5, 0.5, 0]),
+        "saturated": lambda: pdv.fit_binomial("y ~ g", data),
+        "separated": lambda: pdv.fit_binomial("I(a > 0) ~ a", data),
+        "symbolic": lambda: pdv.fit_symbolic([31, 40, 29], ["p**2", "2*p*(1 - p)", "(1 - p)**2"]),
+    }
+
+
+@pytest.mark.parametrize("name", list(odd_fits(pdv.datasets.load("framingham"))))
+def test_every_report_shows_and_saves_with_labels_as_text(men, name, tmp_path, quiet):
+    report = pdv.check(odd_fits(men)[name](), n_resamples=99, rng=0)
+    page = report.to_html(tmp_path / "report.html")
+    assert (tmp_path / "report.html").read_text(encoding="utf-8") == page and "data:image/png" in page
+    assert not re.search(r"<b>|<script|https?:", page) and "$x_1" not in report._repr_html_()
+    assert json.loads(json.dumps(report.to_dict(), allow_nan=False))["pvalue"] == report.pvalue
+    assert report.verdict.split()[0] in repr(report) and 2 <= report.verdict.count(". ") + 1 <= 3
+
+
+def test_plots_draw_on_the_axes_given(mice, men):
+    result, table = pdv.gof(mice, n_resamples=99, rng=0), pdv.fit_loglinear("count ~ 1", men)
+    calls = [
+        (pdv.plots.observed_vs_fitted, mice), (pdv.plots.residuals, mice, "dose"),
+        (pdv.plots.pvalue_curve, mice),
+        (pdv.plots.null_distribution, result), (pdv.plots.contributions, result), (pdv.plots.mosaic, table),
+    ]  # fmt: skip
+    for (plot, *arguments), ax in zip(calls, plt.subplots(2, 3)[1].flat):
+        assert plot(*arguments, ax=ax) is ax and ax.has_data() and ax.get_xlabel()
+    assert len(plt.get_fignums()) == 1 and len(pdv.check(mice, rng=0).plot().axes) == 4
