@@ -35,16 +35,21 @@ def write_app(folder: Path) -> Path:
     return path
 
 # %% ../../nbs/app/serve.ipynb #6ae80efb
+_POLICY = "default-src 'self' 'unsafe-inline' 'unsafe-eval' data: blob: ws://127.0.0.1:* ws://localhost:*"
+_SETTINGS = {
+    "websocket_max_message_size": 10 * MAX_BYTES,
+    "headers": {"Content-Security-Policy": f"{_POLICY}; frame-ancestors 'self'"},
+}
+
+
 def voila_arguments(notebook: Path, port: int, browser: bool) -> list[str]:
     """Voilà's command line."""
-    settings = {"websocket_max_message_size": 10 * MAX_BYTES}
     return [
         str(notebook),
         "--Voila.ip=127.0.0.1",
         f"--port={whole_number('port', port, 1, 65_535)}",
         "--token",
         f"--Voila.open_browser={browser}",
-        f"--Voila.tornado_settings={settings}",
     ]
 
 
@@ -59,4 +64,6 @@ def serve(port: int = 8866, browser: bool = True) -> None:
 
     with tempfile.TemporaryDirectory(prefix="powerdiv-") as folder:
         os.environ["JUPYTER_PATH"] = os.pathsep.join(filter(None, [folder, os.environ.get("JUPYTER_PATH")]))
-        Voila.launch_instance(voila_arguments(write_app(Path(folder)), port, browser))
+        Voila.launch_instance(
+            voila_arguments(write_app(Path(folder)), port, browser), tornado_settings=_SETTINGS
+        )
