@@ -1,4 +1,7 @@
-"""How often does `check` find a misfit, and how often does it raise a false alarm?"""
+"""How often does `check` find a misfit, and how often does it raise a false alarm?
+
+Fewer resamples than the default keep the run short. They leave the level alone, and cost a little power.
+"""
 
 from functools import partial
 
@@ -30,7 +33,10 @@ def logistic(truth, rows, rng):
 
 def beside_hosmer(truth, rng):
     fit = logistic(truth, 400, rng)
-    return {"hosmer": pdv.hosmer_lemeshow(fit).pvalue, "check": pdv.check(fit, rng=rng).pvalue}
+    return {
+        "hosmer": pdv.hosmer_lemeshow(fit).pvalue,
+        "check": pdv.check(fit, n_resamples=499, rng=rng).pvalue,
+    }
 
 
 def alarm(design, n_resamples, rng):

@@ -77,6 +77,9 @@ def _in_general(fit: Fit, member: Member) -> tuple[str, str]:
         f"{cell_names(fit.table, mask)} ({batch.counts[at][0]:,.0f} observed, "
         f"{number(batch.expected[at][0])} expected)"
     )
+    if mostly_single(batch) and standardized(batch, Power(2 / 3), quick=True).z[0] < 0:
+        advice = "Try a link with lighter tails, or a model with more freedom at the extremes"
+        return "outcomes that the model calls unlikely are rarer still than it predicts", advice
     if mostly_single(batch):
         return (
             f"the most extreme probabilities are off, the worst case being {worst}",
