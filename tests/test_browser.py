@@ -7,6 +7,7 @@ import json
 import os
 import queue
 import re
+import shlex
 import shutil
 import socket
 import subprocess
@@ -59,11 +60,12 @@ def free_port():
 
 
 @contextmanager
-def server(folder, *arguments):
-    """Run a module that serves pages, away from the user's own Jupyter settings. Give the address it prints."""
+def server(folder, *arguments, wanted=r"(http://127\.0\.0\.1:\d+\S*token=\w+)"):
+    """Run a module that serves pages, with private Jupyter settings. Give the address that it prints."""
     private = {f"JUPYTER_{name}_DIR": str(folder / name) for name in ("CONFIG", "DATA", "RUNTIME")}
     env = {**os.environ, **private, "IPYTHONDIR": str(folder / "ipython"), "JUPYTER_PATH": str(folder)}
-    command = [sys.executable, "-m", *arguments, "--no-browser", f"--port={free_port()}"]
+    env["BROWSER"] = shlex.join([sys.executable, "-c", "import sys; print('opened', sys.argv[1])", "%s"])
+    command = [sys.executable, "-m", *arguments, f"--port={free_port()}"]
     process = subprocess.Popen(command, cwd=folder, env=env, stdout=subprocess.PIPE, stderr=subprocess.STDOUT)
     addresses, log = queue.Queue(), []
 
@@ -71,8 +73,8 @@ def server(folder, *arguments):
         with process.stdout:
             for line in process.stdout:
                 log.append(line.decode(errors="replace"))
-                if found := re.search(r"http://127\.0\.0\.1:\d+\S*token=\w+", log[-1]):
-                    addresses.put(found[0])
+                if found := re.search(wanted, log[-1]):
+                    addresses.put(found[1])
         addresses.put(None)
 
     threading.Thread(target=listen, daemon=True).start()
@@ -89,7 +91,9 @@ def server(folder, *arguments):
 
 @pytest.fixture(scope="module")
 def voila(browser, tmp_path_factory):
-    with server(tmp_path_factory.mktemp("voila"), "powerdiv_nb.app.cli", "app") as address:
+    """The file that `powerdiv app` asks the user's browser to open."""
+    folder = tmp_path_factory.mktemp("voila")
+    with server(folder, "powerdiv_nb.app.cli", "app", wanted=r"opened (\S+)") as address:
         yield address
 
 
@@ -148,7 +152,9 @@ def test_jupyterlab(page, tmp_path):
     path.write_text(json.dumps(notebook))
     offline = ["--LabApp.news_url=None", "--LabApp.extension_manager=readonly"]
     offline += ["--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate"]
-    with server(tmp_path, "jupyterlab", "--ip=127.0.0.1", "--allow-root", *offline) as address:
+    with server(
+        tmp_path, "jupyterlab", "--ip=127.0.0.1", "--allow-root", "--no-browser", *offline
+    ) as address:
         page.goto(address.replace("/lab?", f"/lab/tree/{path.name}?"))
         page.get_by_text("powerdiv | Idle").wait_for()
         page.locator(".jp-Notebook .cm-content").first.click()
@@ -187,8 +193,10 @@ def test_mistakes_stopping_and_the_other_tabs(page, voila):
 
 def test_the_app_wants_its_token(voila):
     opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+    with opener.open(voila) as page:
+        [address] = re.findall(r"http://127\.0\.0\.1:\d+/", page.read().decode())
     try:
-        with opener.open(voila.partition("?")[0], timeout=PATIENCE) as reply:
+        with opener.open(address, timeout=PATIENCE) as reply:
             assert "/login" in reply.url
     except urllib.error.HTTPError as error:
         assert error.code in (403, 404)

@@ -241,6 +241,12 @@ def test_sampling_seed_and_limit_laws_on_a_fit_passed_in():
     assert list(mistakes(panel.set(kind="Gaussian", a="-1"))) == ["a"]
 
 
+def test_no_menu_is_blank():
+    for panel in (DataPanel().set(paste="a,b\n1,2\n3,4"), LambdaPanel()):
+        menus = [each for each in panel.controls.values() if isinstance(each, ipywidgets.Dropdown)]
+        assert panel.worker.wait(PATIENCE) and all(menu.label for menu in menus)
+
+
 def test_a_saturated_model_says_so_in_each_tab():
     bench = pdv.explore(pdv.fit_loglinear("count ~ disease*pressure*cholesterol", MEN))
     for name in ("data", "lambda"):

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['load', 'edited', 'menus_of', 'model_source', 'report_view', 'DataPanel']
 
-# %% ../../nbs/app/data_panel.ipynb #c32b2cf9
+# %% ../../nbs/app/data_panel.ipynb #30fa0184
 import re
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -15,6 +15,7 @@ from typing import Any
 import ipywidgets as w
 import pandas as pd
 
+# %% ../../nbs/app/data_panel.ipynb #c32b2cf9
 from powerdiv_nb.app.panel import (
     DRAWING,
     Mistake,
@@ -57,7 +58,7 @@ def load(values: Values) -> tuple[pd.DataFrame, str]:
     """The data that the controls describe, and the Python that reads them."""
     if (source := values["source"]) in datasets.names():
         return datasets.load(source), f"data = pdv.datasets.load({literal(source)})"
-    options = {name: values[name] for name in _READING if values[name] not in (None, "")}
+    options = {name: values[name] for name in _READING if values[name] != ""}
     if source == "upload":
         if not values["upload"]:
             raise InputError("Choose a CSV, TSV or Excel file.")
@@ -67,6 +68,9 @@ def load(values: Values) -> tuple[pd.DataFrame, str]:
     if not (text := values["paste"]).strip():
         raise InputError("Paste cells from a spreadsheet, with their header, and click outside the box.")
     options = {name: value for name, value in options.items() if name not in ("sheet", "encoding")}
+    if len(text) > 2000:  # too long to show as a literal
+        code = call("pdv.read_table", '"cells.txt"', **options)
+        return read_text(text, **options), f"# with the pasted cells saved as cells.txt\ndata = {code}"
     code = call("read_text", literal(text), **options)
     return read_text(text, **options), f"from powerdiv_nb.data.files import read_text\ndata = {code}"
 
@@ -87,9 +91,7 @@ def _terms(right: str) -> list[str]:
     return [term.strip() for term in terms if term.strip() not in ("", "1")]
 
 
-def edited(
-    formula: str, columns: Sequence[str], response: str | None, covariates: Sequence[str], lags: int
-) -> str:
+def edited(formula: str, columns: Sequence[str], response: str, covariates: Sequence[str], lags: int) -> str:
     """The formula with just these covariates, and this many lags of the response."""
     left, _, right = formula.partition("~")
     past = [Variable(response, lag) for lag in range(1, lags + 1)] if response else []
@@ -110,7 +112,7 @@ def menus_of(formula: str, columns: Sequence[str]) -> dict[str, Any]:
     """The response, covariates and lags that a formula uses."""
     parsed = safe_formula(formula, columns)
     plain = len(parsed.left) == 1 and parsed.left[0] in parsed.variables
-    response = parsed.named(parsed.left[0]) if plain else None
+    response = parsed.named(parsed.left[0]) if plain else ""
     used = [parsed.variables[alias] for term in parsed.right for alias in parsed.aliases(term)]
     covariates = tuple(dict.fromkeys(v.column for v in used if v.column != response))
     lags = max((v.lag for v in used if v.column == response), default=0)
@@ -121,8 +123,8 @@ _ROLES = ("trials", "weights", "exposure", "series")
 _OPTIONS = (*_ROLES, "link", "levels")
 
 
-def _offered(family: str | None) -> list[str]:
-    return [name for name in _OPTIONS if family is None or name in options_of(family)]
+def _offered(family: str) -> list[str]:
+    return [name for name in _OPTIONS if not family or name in options_of(family)]
 
 
 def model_source(data: pd.DataFrame, code: str, values: Values) -> tuple[Source, str]:
@@ -137,7 +139,7 @@ def model_source(data: pd.DataFrame, code: str, values: Values) -> tuple[Source,
         del options["link"]
     if "levels" in options:
         options["levels"] = typed_levels(options["levels"], formula, data)
-    if family is None:
+    if not family:
         with blame("family"):
             family, why = guess_family(formula, data, options)
         remark = f"The {family} family was taken, because {why}."
@@ -157,7 +159,7 @@ def report_view(source: Source, seed: int, remark: str = "") -> View:
 def _controls(own: bool) -> dict[str, Any]:
     bundled = [(f"Example: {name.replace('_', ' ')}", name) for name in datasets.names()]
     sources = [("Your fit", "own")] * own + [("Your file", "upload"), ("Pasted cells", "paste"), *bundled]
-    found, indented = ("found from the file", None), {"width": "auto", "margin": "2px 2px 2px 108px"}
+    found, indented = ("found from the file", ""), {"width": "auto", "margin": "2px 2px 2px 108px"}
     return {
         "formula": control(w.Text, "Formula", placeholder="such as y ~ x + log(z); press Enter to apply it"),
         "source": menu("Data", *sources, value="own" if own else "mice"),
@@ -169,7 +171,7 @@ def _controls(own: bool) -> dict[str, Any]:
         "decimal": menu("Decimal mark", found, ("point", "."), ("comma", ",")),
         "header_line": menu("Header line", found, ("none", 0), *((str(i), i) for i in range(1, 31))),
         "missing": control(w.Text, "Missing", placeholder="such as -99"),
-        "family": menu("Family", ("guess from the data", None), *FAMILIES),
+        "family": menu("Family", ("guess from the data", ""), *FAMILIES),
         "response": menu("Response"),
         "covariates": control(w.SelectMultiple, "Covariates", rows=5),
         "lags": control(w.BoundedIntText, "Response lags", 0, max=100),
@@ -183,14 +185,14 @@ def _controls(own: bool) -> dict[str, Any]:
 def _offer_columns(controls: dict[str, Any], columns: list[str]) -> None:
     for name in ("response", *_ROLES):
         before = controls[name].value
-        controls[name].options = [("–", None), *zip(columns, columns)]
-        controls[name].index = columns.index(before) + 1 if before in columns else 0
+        controls[name].options = [("–", ""), *zip(columns, columns)]
+        controls[name].value = before if before in columns else ""
     controls["covariates"].options = columns
 
 
 def _choose_model(panel: "DataPanel", data: pd.DataFrame) -> None:
     _offer_columns(panel.controls, columns := list(data.columns))
-    blank = {**dict.fromkeys(_ROLES), "link": "logit", "levels": ""}
+    blank = {**dict.fromkeys(_ROLES, ""), "link": "logit", "levels": ""}
     if "model" in data.attrs:
         recipe = usual_recipe(data)
         panel.set(**{**blank, **recipe.options}, family=recipe.family, formula=recipe.formula)
@@ -198,7 +200,7 @@ def _choose_model(panel: "DataPanel", data: pd.DataFrame) -> None:
         safe_formula(panel.values["formula"], columns)
     except InputError:
         if panel.values["formula"] != panel.typed:
-            panel.set(formula="", family=None, response=None, lags=0, link="logit")
+            panel.set(formula="", family="", response="", lags=0, link="logit")
 
 
 def _take_data(panel: "DataPanel") -> None:

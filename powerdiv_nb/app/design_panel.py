@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['ALLOCATIONS', 'group_sizes', 'Plan', 'planned', 'design_view', 'DesignPanel']
 
-# %% ../../nbs/app/design_panel.ipynb #6bc449a6
+# %% ../../nbs/app/design_panel.ipynb #93071724
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -14,7 +14,9 @@ from typing import Any, NamedTuple
 import ipywidgets as w
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 
+# %% ../../nbs/app/design_panel.ipynb #6bc449a6
 from powerdiv_nb.app.panel import (
     Mistake,
     Panel,
@@ -138,9 +140,14 @@ def _rates_view(plan: Plan, values: Values, options: dict[str, Any]) -> View:
         f"{row.method}: {row.note}" for f in frames.values() for row in f.itertuples() if row.note
     )
     facts = f"{_described(plan.fit)} Each rate is from {plural(options['n_simulations'], 'simulation')}."
-    images = [png(drawn(partial(rates, frame), (4.6, 3.2))) for frame in frames.values()]
+    images = [png(drawn(partial(_rates_plot, frame), (4.6, 3.2))) for frame in frames.values()]
     above, beneath = Card(plan.fit.title, [facts], [table]), Card("", notes=list(notes))
     return View(frames, above.html(), script(plan.code, *code), images, beneath.html())
+
+
+def _rates_plot(frame: pd.DataFrame, ax: Axes) -> None:
+    compact = {"ncols": 4, "fontsize": "small", "columnspacing": 1, "handletextpad": 0.3, "frameon": False}
+    rates(frame, ax=ax).legend(loc="lower center", bbox_to_anchor=(0.5, 1), **compact)
 
 
 def _described(fit: Fit) -> str:

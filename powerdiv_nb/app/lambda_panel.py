@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['MARKS', 'chosen_divergence', 'Refits', 'lambda_view', 'LambdaPanel']
 
-# %% ../../nbs/app/lambda_panel.ipynb #a02cde20
+# %% ../../nbs/app/lambda_panel.ipynb #e2b68afc
 from collections.abc import Callable
 from contextlib import suppress
 from fractions import Fraction
@@ -15,6 +15,7 @@ from typing import Any, cast
 import ipywidgets as w
 from matplotlib.axes import Axes
 
+# %% ../../nbs/app/lambda_panel.ipynb #a02cde20
 from .jobs import checkpoint
 from powerdiv_nb.app.panel import (
     DRAWING,
@@ -150,7 +151,8 @@ def _cells(result: Result, ax: Axes) -> None:
 def lambda_view(source: Source, values: Values, refits_of: Callable[..., Refits] = Refits) -> View:
     """The three figures, and the p-values, at one divergence."""
     measure, spelled = chosen_divergence(values)
-    refits = refits_of(source.fit, values["sampling"], values["resamples"], values["seed"])
+    sampling = values["sampling"] or None
+    refits = refits_of(source.fit, sampling, values["resamples"], values["seed"])
     result = next(iter((results := _by_method(refits.profile, measure)).values()))
     images = []
     if result.df and result.breakdown is not None:
@@ -158,9 +160,7 @@ def lambda_view(source: Source, values: Values, refits_of: Callable[..., Refits]
         cells = redrawn(partial(_cells, result), refits.cells)
         images = [png(null), refits.curve(measure), png(cells)]
     resampling = {"n_resamples": values["resamples"], "rng": values["seed"]} if values["resamples"] else {}
-    test = call(
-        "pdv.gof", "fit", spelled, method=next(iter(results)), sampling=values["sampling"], **resampling
-    )
+    test = call("pdv.gof", "fit", spelled, method=next(iter(results)), sampling=sampling, **resampling)
     code = script(source.code, f"result = {test}", "pdv.plots.null_distribution(result)" * bool(images))
     above, beneath = _summary(results)
     return View(result, above, code, images, beneath)
@@ -168,7 +168,7 @@ def lambda_view(source: Source, values: Values, refits_of: Callable[..., Refits]
 # %% ../../nbs/app/lambda_panel.ipynb #f7e762e1
 def _controls() -> dict[str, Any]:
     schemes = [
-        ("as the model has it", None),
+        ("as the model has it", ""),
         ("fixed totals (multinomial)", "multinomial"),
         ("random totals (Poisson)", "poisson"),
     ]
@@ -210,7 +210,8 @@ class LambdaPanel(Panel):
             "Move the slider, or click a name. A large λ stresses cells with more than expected, "
             "and a negative λ those with fewer."
         )
-        self.arrange(["kind", "a", "r", "s", "phi", "sampling", "resamples", "seed", advice], ["lambda_"])
+        self.arrange(["kind", "a", "r", "s", "phi", "sampling", "resamples", "seed", advice])
+        self.children = [self.fields["lambda_"].add_class("pdv-banner"), *self.children]
         self.use(as_source(fit))
 
     def use(self, source: Source) -> None:

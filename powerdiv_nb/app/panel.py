@@ -31,7 +31,7 @@ from ..data import datasets
 from ..models.adapters import from_model
 from ..models.fit import Fit
 
-# %% ../../nbs/app/panel.ipynb #3c47f13c
+# %% ../../nbs/app/panel.ipynb #6a73cebc
 Values: TypeAlias = Mapping[str, Any]
 
 
@@ -52,7 +52,7 @@ class View(NamedTuple):
     images: Sequence[bytes] = ()
     footer: str = ""
 
-
+# %% ../../nbs/app/panel.ipynb #3c47f13c
 def as_source(fit: Any, default: str = "mice") -> Source:
     """The source of any fit, or of a bundled data set's usual model if there is none."""
     if fit is not None:
@@ -121,7 +121,7 @@ def show(view: View) -> None:
     display(HTML(view.html), *map(Image, view.images), *map(HTML, filter(None, [view.footer])))
     print(view.code)
 
-# %% ../../nbs/app/panel.ipynb #e43c5d99
+# %% ../../nbs/app/panel.ipynb #fe332b20
 class Mistake(InputError):
     """An error, and the name of the control that caused it."""
 
@@ -140,7 +140,7 @@ def blame(control: str) -> Iterator[None]:
     except InputError as error:
         raise Mistake(control, str(error)) from error
 
-
+# %% ../../nbs/app/panel.ipynb #e43c5d99
 def control(kind: Any, label: str, value: Any = None, **options: Any) -> Any:
     """A labelled widget. Text counts when it is entered, not at each key."""
     if kind in (w.Text, w.Textarea):
@@ -155,7 +155,7 @@ def seed_control() -> Any:
 
 
 def menu(label: str, *options: Any, value: Any = None) -> Any:
-    """A drop-down list. An option is a text, or a text and the value that it stands for."""
+    """A list of texts, or of texts with values. Use "" for no value, since None would blank the list."""
     return control(w.Dropdown, label, value, options=[(o, o) if isinstance(o, str) else o for o in options])
 
 
@@ -176,9 +176,12 @@ _STYLE = """<style>
 .pdv-mistake {border-left: 3px solid var(--jp-error-color1, #d32f2f); background: rgba(211,47,47,.09);
   padding: 5px 8px; margin: 3px 0; overflow-wrap: anywhere}
 .pdv-figures {flex-flow: row wrap; align-items: flex-start}
-.pdv-figures img {max-width: 100%; height: auto; margin: 2px 0}
+.pdv-figures img {max-width: max(49.5%, 270px); height: auto; margin: 2px 0}
+.pdv-figures img:only-of-type {max-width: 100%}
+.pdv-banner {flex: 1 1 100%; margin-bottom: 6px}
 .pdv-details {flex: 1 1 440px; min-width: 0}
-.pdv-code pre {background: rgba(128,128,128,.1); padding: 8px 10px; margin: 3px 0; white-space: pre-wrap}
+.pdv-code pre {background: rgba(128,128,128,.1); padding: 8px 10px; margin: 3px 0; white-space: pre-wrap;
+  word-break: normal}
 .pdv-status {align-items: center; visibility: hidden; margin-top: 6px}
 .pdv-busy .pdv-status, .pdv-stopped .pdv-status {visibility: visible; transition: visibility 0s .35s}
 .pdv-busy .pdv-result, .pdv-stopped .pdv-result, .pdv-failed .pdv-result
