@@ -154,3 +154,9 @@ def test_plots_draw_on_the_axes_given(mice, men):
     for (plot, *arguments), ax in zip(calls, plt.subplots(2, 3)[1].flat):
         assert plot(*arguments, ax=ax) is ax and ax.has_data() and ax.get_xlabel()
     assert len(plt.get_fignums()) == 1 and len(pdv.check(mice, rng=0).plot().axes) == 4
+
+
+def test_a_u_shape_is_blamed_on_the_covariate_and_not_the_link():
+    data, rng = covariates(500)
+    fit = pdv.fit_binomial("y ~ a", data.assign(y=rng.binomial(1, expit(1.5 * data.a**2 - 2))))
+    assert pdv.check(fit, n_resamples=199, rng=0).formula == "y ~ a + I(a**2)"

@@ -248,3 +248,14 @@ def test_a_result_unpacks_travels_and_cannot_change(mice):
     for change in (lambda: setattr(original, "pvalue", 0), lambda: original.null_distribution.fill(0)):
         with pytest.raises((AttributeError, ValueError)):
             change()
+
+
+@pytest.mark.parametrize(
+    ("link", "top"), [("logit", 20), ("logit", 70), ("logit", 100), ("probit", 25), ("cloglog", 40)]
+)
+@pytest.mark.parametrize("lam", [2 / 3, 1, 2])
+def test_a_cell_that_expects_nothing_does_not_blind_the_bootstrap(link, top, lam):
+    fit = pdv.fit_binomial(
+        "y ~ x", {"x": [0, 1, 3, 5, top], "y": [1, 12, 8, 18, 20], "n": 20}, trials="n", link=link
+    )
+    assert pdv.gof(fit, lam, n_resamples=999, rng=0).pvalue < 0.02

@@ -148,6 +148,7 @@ def test_runaway_sizes_are_refused_at_once():
     for fit in (
         lambda: pdv.fit_binomial("y ~ C(x)", data),
         lambda: pdv.fit_multinomial("x ~ y", data),
+        lambda: pdv.fit_ordinal("x ~ y", pd.DataFrame(data).head(60)),
         lambda: pdv.fit_loglinear("y ~ x + z", {**data, "z": data["x"]}),
     ):
         with pytest.raises(pdv.InputError, match="continuous column"):

@@ -1,10 +1,13 @@
 """Each family against a peer, and at the edges of its parameter space."""
 
+import pickle
+
 import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
+import sympy
 from pytest import approx
 from scipy import optimize, stats
 from scipy.special import expit, softmax
@@ -43,9 +46,13 @@ def test_a_tiny_probability_is_not_separation():
     assert fit.converged and 0 < fit.expected.iloc[3, 1] < 1e-50
 
 
-def test_quasi_separation_tests_the_other_cells(base):
+@pytest.mark.parametrize("link", ["logit", "probit", "cloglog", "cauchit"])
+def test_quasi_separation_tests_the_other_cells(base, link):
     both = pd.concat([base.assign(g="a"), base.assign(g="b", y=0)])
-    full, part = pdv.fit_binomial("y ~ x + g", both, trials="n"), pdv.fit_binomial("y ~ x", base, trials="n")
+    full, part = (
+        pdv.fit_binomial("y ~ x + g", both, trials="n", link=link),
+        pdv.fit_binomial("y ~ x", base, trials="n", link=link),
+    )
     assert pdv.gof(full, method="normal").z == approx(pdv.gof(part, method="normal").z)
     assert np.isinf(np.diag(full.cov_params)).tolist() == [False, False, True]
 
@@ -200,9 +207,10 @@ class TestSeries:
         formula = "y ~ lag(y):lag(y, 2) + I(x*(lag(y) == 1))"
         batch = next(pdv.fit_ordinal(formula, data).batch.resamples(3, np.random.default_rng(0)))
         redrawn = data.assign(y=np.r_[data.y[:2], batch.counts[..., 2].argmax(0)])
-        assert approx(
-            pdv.fit_ordinal(formula, redrawn).expected.to_numpy(), abs=1e-6
-        ) == batch.expected[..., 2].T
+        assert (
+            approx(pdv.fit_ordinal(formula, redrawn).expected.to_numpy(), abs=1e-6)
+            == batch.expected[..., 2].T
+        )
 
     def test_simulated_transitions_follow_the_fit(self):
         rng, y = np.random.default_rng(0), [0]
@@ -225,3 +233,52 @@ class TestSeries:
     def test_poisson_sampling_is_undefined(self, data):
         with pytest.raises(pdv.InputError, match="series"):
             pdv.gof(pdv.fit_ordinal("y ~ lag(y)", data), sampling="poisson")
+
+
+@pytest.mark.parametrize(
+    ("link", "law", "far"),
+    [("probit", stats.norm, 99), ("logit", stats.logistic, 999), ("cloglog", stats.gumbel_l, 20)],
+)
+def test_an_outlier_beyond_floating_point_probabilities(link, law, far):
+    x, y, n = (
+        np.array([0, 1, 2, 3, far]),
+        np.array([2000, 9000, 12000, 17000, 0]),
+        np.array([20_000] * 4 + [1]),
+    )
+    fit = pdv.fit_binomial("y ~ x", {"x": x, "y": y, "n": n}, trials="n", link=link)
+
+    def loss(beta):
+        return -(y * law.logcdf(beta[0] + beta[1] * x) + (n - y) * law.logsf(beta[0] + beta[1] * x)).sum()
+
+    best = optimize.minimize(loss, [0, 0.1], method="Nelder-Mead", options={"xatol": 1e-9, "fatol": 1e-9})
+    assert [*fit.params, -fit.loglik] == approx([*best.x, best.fun], rel=1e-5) and "outlier" in fit.notes[0]
+    raw = np.abs(fit.observed - fit.expected).sum().sum() / (2 * n.sum())
+    assert pdv.check(fit, n_resamples=99, rng=0).misfit == approx(raw, rel=0.2)
+
+
+@pytest.mark.parametrize(
+    ("risk", "x", "y"),
+    [
+        ("c + (1 - c)/(1 + exp(-a - b*log(x)))", range(6), [3, 2, 5, 12, 18, 20]),
+        ("c + (1 - c)/(1 + exp(-a - b*x))", range(6), [0, 0, 5, 12, 18, 20]),
+        ("c + (1 - c)/(1 + exp(-a - b*x))", range(2000, 2006), [3, 2, 5, 12, 18, 20]),
+    ],
+)
+def test_natural_mortality_at_its_awkward_points(risk, x, y):
+    fit = pdv.fit_symbolic(np.c_[y, 20 - np.array(y)], [risk, f"1 - ({risk})"], data={"x": x})
+    result = pdv.gof(pickle.loads(pickle.dumps(fit)), n_resamples=199, rng=0)
+    assert fit.loglik >= pdv.fit_binomial("y ~ x", {"x": x, "y": y, "n": 20}, trials="n").loglik
+    assert result.diagnostics["n_failed"] <= 10 and result.pvalue > 0.05
+
+
+def test_linkage_at_the_boundary():
+    fit = pdv.fit_symbolic([20, 18, 20, 0], ["(2 + p)/4", "(1 - p)/4", "(1 - p)/4", "p/4"])
+    assert (
+        fit.params["p"] == approx(0, abs=1e-6)
+        and pdv.gof(fit, n_resamples=99, rng=0).diagnostics["n_failed"] == 0
+    )
+
+
+def test_a_declared_sign_is_not_silently_ignored():
+    c = sympy.Symbol("c", positive=True)
+    assert "declared sign" in pdv.fit_symbolic([3, 7], [0.5 + c, 0.5 - c]).notes[-1]

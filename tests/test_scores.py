@@ -148,3 +148,10 @@ def test_what_is_not_supported_is_named(anes):
     ):
         with pytest.raises(pdv.InputError, match=name):
             pdv.gof(fitted)
+
+
+def test_a_partition_is_matched_by_its_index(anes):
+    fit = pdv.fit_binomial("vote ~ age", anes)
+    assert tuple(pdv.partition_test(fit, anes.educ.sort_values())) == approx(
+        tuple(pdv.partition_test(fit, anes.educ))
+    )

@@ -194,3 +194,16 @@ class TestCompare:
     def test_refusals(self, anes, smaller, larger, message):
         with pytest.raises(pdv.InputError, match=message):
             pdv.compare(pdv.fit_binomial(data=anes, **smaller), pdv.fit_binomial(data=anes, **larger))
+
+
+def test_score_columns_beside_the_factors(square):
+    data = square.assign(u=square.a**2, v=square.b, w=square.a * square.b**2)
+    wanted = pdv.fit_loglinear("count ~ a + b + I(a**2*b) + I(a*b**2)", square)
+    assert pdv.fit_loglinear("count ~ a + b + I(u*v) + I(w)", data, factors=["a", "b"]).loglik == approx(
+        wanted.loglik
+    )
+    assert "factors=" in pdv.fit_loglinear("count ~ a + b + I(u*v)", data.drop(columns="w")).notes[0]
+
+
+def test_independence_with_billions():
+    assert pdv.independence_test([[2_200_000_000, 3], [2_200_000_000, 0]], rng=0).pvalue < 0.2

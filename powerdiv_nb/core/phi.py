@@ -78,7 +78,7 @@ class Phi(Divergence):
     """
 
     def __init__(self, function_or_sympy_expression: Any) -> None:
-        given = function_or_sympy_expression
+        self._given = given = function_or_sympy_expression
         self._name = f"φ = {given}" if hasattr(given, "free_symbols") else "your φ"
         with np.errstate(all="ignore"):
             self._phi = _on_arrays(given)
@@ -88,6 +88,9 @@ class Phi(Divergence):
 
     def __repr__(self) -> str:
         return self._name
+
+    def __reduce__(self) -> tuple[type, tuple[Any]]:
+        return Phi, (self._given,)
 
     def rough(self, observed: Array, expected: Array) -> Array:
         t = ratio_of(observed, expected)

@@ -90,7 +90,7 @@ class Bhattacharyya(Renyi):
     --------
     >>> import powerdiv_nb as pdv
     >>> round(pdv.power_divergence([0, 4, 8], [4, 4, 4], pdv.Bhattacharyya()), 4)
-    20.8557
+    20.8549
     """
 
     def __init__(self) -> None:

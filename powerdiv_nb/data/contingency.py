@@ -56,9 +56,12 @@ def _dimensions(
     ]
     if not factors or len(set(factors)) < len(factors) or count in factors:
         raise InputError(f"factors must name each dimension of the table once, and not the count: {factors}.")
-    if outside := [name for name in mentioned if name not in factors]:
+    bare = {
+        formula.named(f.expr) for term in formula.right for f in term.factors if f.expr in formula.variables
+    }
+    if outside := [name for name in mentioned if name in bare and name not in factors]:
         raise InputError(
-            f"The formula uses {listing(outside)}, which is not among the factors {listing(factors)}."
+            f"The formula uses {listing(outside)} as a factor, but the factors are {listing(factors)}."
         )
     return count, factors
 
@@ -118,15 +121,28 @@ def _split_terms(formula: Formula, factors: list[str]) -> tuple[tuple[tuple[int,
     return tuple(sorted(hierarchy, key=lambda axes: (len(axes), axes))), numeric
 
 
+def _by_cell(name: str, cells: pd.MultiIndex, frame: pd.DataFrame) -> pd.Series:
+    """A factor's level in each cell, or the value of a score column that follows from the factors."""
+    if name in cells.names:
+        return cells.get_level_values(name).to_series()
+    for keys in (*([factor] for factor in cells.names), cells.names):
+        groups = frame.groupby(list(keys), observed=True)[name]
+        values = groups.first().reindex(cells if keys[1:] else cells.get_level_values(keys[0]))
+        if (groups.nunique() <= 1).all() and values.notna().all():
+            return values
+    raise InputError(
+        f"{name} is not one of the factors, so it must have exactly one value in each cell of the table."
+    )
+
+
 def _numeric_columns(
-    formula: Formula, terms: list[str], cells: pd.MultiIndex
+    formula: Formula, terms: list[str], cells: pd.MultiIndex, frame: pd.DataFrame
 ) -> tuple[Array, tuple[str, ...]]:
     """Each numeric term's columns. In a term such as a:I(b), the bare a is a factor and I(b) a score."""
     columns, names = [np.empty((0, len(cells)))], list[str]()
     for term in terms:
         values = {
-            a: plain_column(cells.get_level_values(formula.named(a)).to_series(), []).array
-            for a in formula.aliases(term)
+            a: plain_column(_by_cell(formula.named(a), cells, frame), []).array for a in formula.aliases(term)
         }
         alone = replace(formula, right=formulaic.Formula(f"0 + {term}"))
         matrix, recipe = model_matrix(alone, pd.DataFrame(values, index=cells.to_flat_index()))
@@ -160,10 +176,16 @@ def contingency_table(text: str, data: Any, factors: Any = None, exclude: Any = 
         raise InputError(f"exclude marks some rows of cell {everything[flat[clash][0]]} but not all of them.")
     cells = np.flatnonzero(possible)
     counts, labels = np.bincount(flat, weight[inside], len(possible))[cells], everything[cells]
+    if count is not None and len(frame) < 0.25 * len(cells):
+        notes.append(
+            f"The {len(frame):,} rows span a table of {len(cells):,} cells, by {listing(factors, 8)}, "
+            "and the rest are "
+            "zeros. If a column is a score or a label and not a dimension, list the real ones in factors=."
+        )
     terms, numeric = _split_terms(formula, factors)
     return ContingencyTable(
         counts[None], pd.Index(["all"]), labels, tuple(notes), formula, levels, cells, terms,
-        *_numeric_columns(formula, numeric, labels),
+        *_numeric_columns(formula, numeric, labels, frame),
     )  # fmt: skip
 
 # %% ../../nbs/data/contingency.ipynb #3711e29a

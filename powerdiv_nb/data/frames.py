@@ -41,7 +41,8 @@ def as_frame(data: Any) -> pd.DataFrame:
 
 def no_such_column(role: str, name: Any, columns: Sequence[str]) -> InputError:
     """The error for a name that is not in the data."""
-    close = difflib.get_close_matches(str(name), list(columns), n=1)
+    folded = {column.casefold(): column for column in columns}
+    close = [folded[match] for match in difflib.get_close_matches(str(name).casefold(), list(folded), n=1)]
     hint = f"Did you mean {close[0]!r}?" if close else f"The columns are {listing(list(columns), 12)}."
     return InputError(f"{role} names {name!r}, which is not a column of the data. {hint}")
 

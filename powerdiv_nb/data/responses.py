@@ -14,7 +14,7 @@ import pandas as pd
 
 from ..core.display import listing
 from ..core.errors import InputError
-from ..core.limits import Array, within_limit
+from ..core.limits import CONTINUOUS_HINT, Array, within_limit
 from .counts import as_counts, refuse_first
 from .frames import as_factor, row_of
 
@@ -83,6 +83,10 @@ def binary_response(columns: list[pd.Series], trials: pd.Series | None, notes: l
 def _in_order(values: pd.Series, ordered: bool) -> list[Any]:
     factor = as_factor(values)
     within_limit("categories", len(factor.cat.categories))
+    if len(levels := factor.cat.categories) > 20 and levels.dtype.kind == "f" and (levels % 1 != 0).any():
+        raise InputError(
+            f"{values.name} has {len(levels)} fractional values as its categories. {CONTINUOUS_HINT}"
+        )
     if ordered and not factor.cat.ordered:
         if factor.cat.categories.dtype.kind not in "biuf":
             raise InputError(

@@ -54,6 +54,7 @@ class RegressionTable(Table):
     entries: Entries
     n_rows: int  # in the user's data
     history: History | None  # for a series of single observations
+    row_labels: pd.Index | None = None  # the index of the user's data
 
 # %% ../../nbs/data/tables.ipynb #034acdda
 class _Rows(NamedTuple):
@@ -92,7 +93,8 @@ def _lagged_responses(formula: Formula, response: Response) -> list[str]:
     lagged = [a for a, v in formula.variables.items() if v.lag and v.column in outcome]
     if lagged and (response.grouped or formula.left[0] not in formula.variables):
         raise InputError(
-            f"{formula.named(lagged[0])} needs a response that is a plain column, with one observation a row."
+            f"{formula.named(lagged[0])} needs a categorical response in a plain column, "
+            "with one observation a row. Counts cannot be lagged."
         )
     return lagged
 
@@ -240,7 +242,7 @@ def regression_table(
         counts, labels, response.categories, tuple(dict.fromkeys(notes)), formula, values, matrix,
         tuple(map(formula.named, recipe.column_names)),
         {str(term): at for term, at in recipe.term_indices.items()}, extras.iloc[modelled[example]],
-        entries._replace(row=rows.position[modelled][entries.row]), len(frame), history,
+        entries._replace(row=rows.position[modelled][entries.row]), len(frame), history, frame.index,
     )  # fmt: skip
 
 # %% ../../nbs/data/tables.ipynb #8f50f8d7

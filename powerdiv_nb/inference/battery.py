@@ -20,7 +20,7 @@ from .bootstrap import accounting, resample
 from .gof import nothing_to_test
 from .minp import min_p
 from .scores import score_test
-from .standardize import standardized, statistic
+from .standardize import for_resampling, statistic
 from ..models.fit import Fit
 from ..models.model import Batch, Suspect
 
@@ -64,7 +64,7 @@ def evidence_of(member: Member, batch: Batch) -> Array:
     if member.suspect.z is not None:
         return surprise(np.square(member.suspect.z(batch)), 1)
     assert member.divergence is not None
-    z = standardized(batch, member.divergence, quick=True).z
+    z = for_resampling(batch, member.divergence).z
     return (
         np.sign(z) * surprise(z * z, 1)
         if member.two_sided
@@ -78,7 +78,7 @@ LAMBDAS = (2 / 3, 0, 1)
 def _omnibus(fit: Fit, divergence: Power) -> Member | Suspect:
     suspect, batch = Suspect("power divergence", str(divergence)), fit.batch
     reason = nothing_to_test(fit)
-    if reason or standardized(batch, divergence, quick=True).flat[0]:
+    if reason or for_resampling(batch, divergence).flat[0]:
         return suspect._replace(reason=reason or "the statistic has no variance on this design")
     return Member(suspect, float(statistic(batch, divergence)[0]), fit.df, mostly_single(batch), divergence)
 
@@ -94,10 +94,20 @@ def _directed(fit: Fit, suspect: Suspect) -> Member | Suspect:
     return suspect._replace(reason=suspect.reason or "the model already allows for it")
 
 
+def _unless_repeated(one: Member | Suspect, found: list[Member | Suspect]) -> Member | Suspect:
+    """With a single covariate, a test of the link can be a test of that covariate under another name."""
+    if isinstance(one, Member) and one.suspect.directions and not one.suspect.variables:
+        for other in (m for m in found if isinstance(m, Member) and m.suspect.variables):
+            if other.df == one.df and np.isclose(other.statistic, one.statistic, rtol=1e-9, atol=0):
+                return one.suspect._replace(reason=f"it is the same test as {other.suspect.test} here")
+    return one
+
+
 def enlist(fit: Fit) -> tuple[list[Member], list[Suspect]]:
     """The tests that apply, and those that do not."""
     found = [_omnibus(fit, Power(lam)) for lam in LAMBDAS]
     found += [_directed(fit, suspect) for suspect in fit.batch.model.suspects(fit.table)]
+    found = [_unless_repeated(one, found) for one in found]
     return [m for m in found if isinstance(m, Member)], [s for s in found if isinstance(s, Suspect)]
 
 # %% ../../nbs/inference/battery.ipynb #b1dde01e

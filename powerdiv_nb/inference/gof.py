@@ -25,7 +25,7 @@ from .bootstrap import as_resamples
 from .exact import QUICK, TooCostly
 from .methods import METHODS, Answer, Question, by_exact
 from ..models.adapters import from_model
-from ..models.fit import Fit, cell_names
+from ..models.fit import NOT_CONVERGED, Fit, cell_names
 
 # %% ../../nbs/inference/gof.ipynb #f90f12e7
 def testable(fit: Any) -> Fit:
@@ -36,10 +36,7 @@ def testable(fit: Any) -> Fit:
             "A design has no counts to test. Use it with simulate_size, simulate_power or sample_size."
         )
     if not ours.batch.converged[0]:
-        raise InputError(
-            "The fit did not converge, so it cannot be tested. Simplify the model, "
-            "or give other starting values."
-        )
+        raise InputError(NOT_CONVERGED)
     return ours
 
 

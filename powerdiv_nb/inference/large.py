@@ -17,7 +17,7 @@ from .battery import Findings, Member, evidence_of, surprise
 from .methods import normal_pvalue
 from .minp import step_down
 from .scores import effective_count
-from .standardize import standardized
+from .standardize import for_resampling
 from ..models.fit import Fit
 from ..models.model import Batch, Suspect
 from ..models.tangent import Block
@@ -40,7 +40,7 @@ def _limit(fit: Fit, member: Member) -> tuple[float, Sequence[Block], str]:
         return normal_pvalue(member.statistic, "two-sided"), [], "too few observations bear on it" * bool(few)
     if not chi2_doubt(fit, member.divergence, strict=True):
         return special.chdtrc(member.df, member.statistic), [], ""
-    z = standardized(batch, member.divergence, quick=True)
+    z = for_resampling(batch, member.divergence)
     return (
         normal_pvalue(z.z[0], side),
         [Block(z.pattern)] * batch.ungrouped,
@@ -92,7 +92,7 @@ DRAWS = 10_000
 def _adjusted(pvalues: Array, sketches: list[Array | None], rng: np.random.Generator) -> Array:
     null = rng.random((len(pvalues), DRAWS))
     if linear := {i: sketch for i, sketch in enumerate(sketches) if sketch is not None}:
-        root = np.linalg.qr(np.hstack(list(linear.values())), mode="r")
+        root = linalg.qr(np.hstack(list(linear.values())), mode="economic")[1]
         squares = np.square(root.T @ rng.standard_normal((len(root), DRAWS)))
         for i, part in zip(linear, np.split(squares, np.cumsum([s.shape[1] for s in linear.values()]))):
             null[i] = special.chdtrc(len(part), part.sum(0))
@@ -109,7 +109,8 @@ def by_limit(
     fit: Fit, members: list[Member], skipped: list[Suspect], rng: np.random.Generator
 ) -> tuple[Findings, bool]:
     """The findings of the members whose limits hold, and whether any had to be left out."""
-    sketcher, kept, doubted, repeats = _Sketcher(fit.batch, rng), [], [], []
+    kept: list[tuple[Member, float, Array | None]] = []
+    sketcher, doubted, repeats = _Sketcher(fit.batch, rng), [], []
     for member in members:
         if member.divergence and not fit.batch.ungrouped and any(m.divergence for m, *_ in kept):
             repeats.append(

@@ -38,7 +38,13 @@ from powerdiv_nb.inference.bootstrap import (
     with_ties,
 )
 from .exact import LIMIT, exact_tail
-from .standardize import Standardized, absorbs_deviance, standardized, statistic
+from powerdiv_nb.inference.standardize import (
+    Standardized,
+    absorbs_deviance,
+    for_resampling,
+    standardized,
+    statistic,
+)
 from ..models.fit import Fit
 from ..models.model import Batch
 
@@ -83,21 +89,15 @@ class Answer(NamedTuple):
     notes: tuple[str, ...] = ()
     doubt: str = ""
 
-# %% ../../nbs/inference/methods.ipynb #4d70ed8a
+# %% ../../nbs/inference/methods.ipynb #c93556b6
 def by_chi2(question: Question) -> Answer:
     value, df = question.statistic, question.fit.df
     pvalue = sided(special.chdtrc(df, value), special.chdtr(df, value), question.alternative)
     return Answer({"pvalue": pvalue}, doubt=chi2_doubt(question.fit, question.divergence))
 
 
-def moments_of(question: Question) -> tuple[Standardized, dict[str, float], tuple[str, ...]]:
-    """The standardized statistic, its fields in a Result, and what should be said about it."""
-    if (z := question.z) is None:
-        raise InputError(
-            f"With {question.measure} an empty cell makes the statistic infinite, "
-            "so it has no mean or variance. "
-            "Use a λ greater than -1, or method='bootstrap'."
-        )
+def moments_of(question: Question, z: Standardized) -> tuple[dict[str, float], tuple[str, ...]]:
+    """A standardized statistic's fields in a Result, and what should be said about it."""
     if not np.isfinite(z.variance[0]):
         raise InputError(
             f"The variance for {question.measure} is beyond floating point on these data. Use a smaller λ."
@@ -113,7 +113,7 @@ def moments_of(question: Question) -> tuple[Standardized, dict[str, float], tupl
             "This is its limit as λ falls to 0, the score test along (log p)²."
         )
     mean = question.total - z.z[0] * np.sqrt(z.variance[0])
-    return z, {"z": z.z[0], "mean": mean, "variance": z.variance[0]}, tuple(notes)
+    return {"z": z.z[0], "mean": mean, "variance": z.variance[0]}, tuple(notes)
 
 
 def normal_pvalue(z: Any, alternative: str) -> Any:
@@ -121,7 +121,13 @@ def normal_pvalue(z: Any, alternative: str) -> Any:
 
 
 def by_normal(question: Question) -> Answer:
-    z, fields, notes = moments_of(question)
+    if (z := question.z) is None:
+        raise InputError(
+            f"With {question.measure} an empty cell makes the statistic infinite, "
+            "so it has no mean or variance. "
+            "Use a λ greater than -1, or method='bootstrap'."
+        )
+    fields, notes = moments_of(question, z)
     doubt = normal_doubt(question.fit, z, question.alternative)
     return Answer({**fields, "pvalue": normal_pvalue(z.z[0], question.alternative)}, notes, doubt)
 
@@ -171,21 +177,32 @@ def by_exact(question: Question, budget: float = LIMIT) -> Answer:
     )
     return Answer({"pvalue": sided(upper, lower, question.alternative)})
 
-# %% ../../nbs/inference/methods.ipynb #5f2acbc0
+# %% ../../nbs/inference/methods.ipynb #18c9aecb
 def quick_z(divergence: Divergence, fixed_totals: bool, batch: Batch) -> Array:
-    return standardized(batch, divergence, fixed_totals, quick=True).z
+    return for_resampling(batch, divergence, fixed_totals).z
 
 
 def _raw(measure: Measure, batch: Batch) -> Array:
     return reported(measure, statistic(batch, base_of(measure)), np.maximum(batch.size, 1))
 
 
+def _displayed(question: Question) -> tuple[float, float, dict[str, float], tuple[str, ...]]:
+    """The data's z as it is resampled, the scale from that to the reported z, and what to report."""
+    seen, exact = for_resampling(question.fit.batch, question.divergence, question.fixed_totals), question.z
+    assert exact is not None
+    if seen.variance[0] >= 0.25 * exact.variance[0]:
+        stretch = np.sqrt(seen.variance[0] / exact.variance[0]) if exact.variance[0] > 0 else 1.0
+        return seen.z[0], stretch, *moments_of(question, exact)
+    fields, notes = moments_of(question, seen)
+    note = "Cells that expect almost nothing would swamp the variance, so z, mean and variance are trimmed."
+    return seen.z[0], 1.0, fields, (*notes, note)
+
+# %% ../../nbs/inference/methods.ipynb #5f2acbc0
 def by_bootstrap(question: Question, source: Batch | None = None) -> Answer:
     """`source` is the batch to resample, if not the fit's own. The raw statistic is then used."""
     batch, fixed = question.fit.batch, question.fixed_totals
     scaled = question.standardize and source is None and question.z is not None
     function = partial(quick_z, question.divergence, fixed) if scaled else partial(_raw, question.measure)
-    fields, notes = moments_of(question)[1:] if scaled else ({}, ())
     options = question.n_resamples, question.rng, question.n_jobs, fixed
     resampled = (
         evaluate(function, question.refits)
@@ -193,14 +210,10 @@ def by_bootstrap(question: Question, source: Batch | None = None) -> Answer:
         else resample(source or batch, function, *options)
     )
     if scaled:
-        seen, exact = standardized(batch, question.divergence, fixed, quick=True), fields["z"]
-        stretch = (
-            np.sqrt(seen.variance[0] / fields["variance"])
-            if seen.variance[0] * fields["variance"] > 0
-            else 1.0
-        )
-        observed, values = exact, (with_ties(resampled.values, seen.z[0]) - seen.z[0]) * stretch + exact
+        seen, stretch, fields, notes = _displayed(question)
+        observed, values = fields["z"], (with_ties(resampled.values, seen) - seen) * stretch + fields["z"]
     else:
+        fields, notes = {}, ()
         observed, values = question.statistic, with_ties(resampled.values, question.statistic)
     pvalue, interval = monte_carlo(observed, values, question.alternative)
     diagnostics, counted = accounting(resampled)

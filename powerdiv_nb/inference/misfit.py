@@ -18,7 +18,7 @@ from ..models.model import Batch
 from ..models.sampling import draw_tables
 from ..models.tangent import Block, combine
 
-# %% ../../nbs/inference/misfit.ipynb #29f59135
+# %% ../../nbs/inference/misfit.ipynb #4782b15a
 def along(batch: Batch, directions: Sequence[Block], n_tests: int) -> float:
     """The share that a step along `directions` would move."""
     tangent, factor = batch.tangent, remaining(projected := batch.tangent.project(directions))
@@ -29,8 +29,24 @@ def along(batch: Batch, directions: Sequence[Block], n_tests: int) -> float:
     )
     if not value > by_chance:
         return 0.0
-    move = batch.expected * tangent.space.direction(tangent.remainder(combine(directions, coefficients)))
+    direction = tangent.space.direction(tangent.remainder(combine(directions, coefficients)))
+    move = _best_tilt(batch, direction) - batch.expected
     return min(float(np.abs(move).sum() / (2 * batch.size[0]) * np.sqrt(1 - by_chance / value)), 1.0)
+
+
+def _best_tilt(batch: Batch, direction: Array) -> Array:
+    """The expected counts μ·exp(t·direction) at the most likely t, which is usually near 1."""
+    with np.errstate(divide="ignore"):
+        log_mu, low, high = np.log(batch.expected), -np.log(1 + np.abs(direction).max()) - 5, 0.7
+    for _ in range(8 + int(np.log2(-low))):
+        eta = log_mu + np.exp(middle := (low + high) / 2) * direction
+        tilted = (
+            batch.totals * special.softmax(eta, axis=0)
+            if batch.model.fixed_totals
+            else np.exp(np.minimum(eta, 100))
+        )
+        low, high = (middle, high) if (direction * (batch.counts - tilted)).sum() > 0 else (low, middle)
+    return tilted
 
 # %% ../../nbs/inference/misfit.ipynb #7b5849f5
 def _dissimilarity(counts: Array, expected: Array) -> Array:

@@ -209,6 +209,10 @@ def _observed(kind: str, measure: Measure, smaller: Batch, larger: Batch) -> tup
             "further from the counts in that sense. Fit with that divergence, or use 'T_reversed', "
             "which cannot be negative."
         ]
+    if kind == "T_reversed" and measure == Power(0) and not larger.model.canonical:
+        return max(value, 0.0), [
+            "Without a canonical link this is not quite the likelihood ratio; statistic='S' is."
+        ]
     return max(value, 0.0), [
         "The statistic is infinite, because one fit gives no probability to a cell that the other needs."
     ] * (value == np.inf)

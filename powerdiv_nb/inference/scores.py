@@ -80,6 +80,18 @@ def _partition(fit: Fit, cells: Any) -> tuple[Batch, Array]:
         raise InputError(
             "cells must hold one label for each row, such as a column of the data or pd.qcut of one."
         )
+    index = getattr(fit.table, "row_labels", None)
+    if (
+        isinstance(cells, pd.Series)
+        and index is not None
+        and len(cells) == len(index)
+        and not cells.index.equals(index)
+    ):
+        if not (cells.index.is_unique and index.isin(cells.index).all()):
+            raise InputError(
+                "cells and the data have different row labels. Pass an array to match them by position."
+            )
+        cells = cells.loc[index]
     labels, table = pd.factorize(pd.Series(cells if hasattr(cells, "dtype") else list(cells)))[0], fit.table
     if isinstance(table, RegressionTable) and len(labels) == table.n_rows:
         batch, entry = refined(fit, labels[table.entries.row])
@@ -168,7 +180,7 @@ def sum_of_squares(fit: Any) -> Result:
     >>> import powerdiv_nb as pdv
     >>> fit = pdv.fit_binomial("tumours ~ dose", pdv.datasets.load("mice"), trials="mice")
     >>> round(pdv.sum_of_squares(fit).statistic, 2)
-    27.63
+    26.97
     """
     batch = (ours := testable(fit)).batch
     if not batch.model.fixed_totals:

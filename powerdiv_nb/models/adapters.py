@@ -258,6 +258,13 @@ def _from_sklearn(fitted: Any, X: Any, y: Any) -> Fit:
             f"X has shape {frame.shape}, "
             f"but y has {len(y):,} rows and the model {fitted.n_features_in_} features."
         )
+    if list(getattr(fitted, "feature_names_in_", frame.columns)) != list(frame.columns) and hasattr(
+        X, "columns"
+    ):
+        raise InputError(
+            "X must have the columns that the model was trained on, in order: "
+            f"{list(fitted.feature_names_in_)}."
+        )
     names = frame.columns if hasattr(X, "columns") else [f"x{i}" for i in range(frame.shape[1])]
     matrix, binary = (
         pd.DataFrame(as_numbers(frame.to_numpy(), "X"), frame.index, names),

@@ -17,7 +17,7 @@ from ..core.limits import Array
 from ..data.responses import Response, binary_response
 from ..data.tables import RegressionTable, regression_table
 from .fit import Fit
-from .links import Link, as_link
+from .links import FAR, Link, as_link, far_tail
 from .model import Batch, Suspect
 from .regression import Regression, fit_regression
 from .solver import Objective
@@ -28,13 +28,17 @@ from .tangent import BinomialSpace, Block, Space
 def _by_row(link: Link, eta: Array, counts: Array) -> Objective:
     below, above, density, bend = link.tails(eta)
     up, down = density / below, density / above
-    rise, fall = counts[0] * up, counts[1] * down
-    value = (counts[0] * np.log(below) + counts[1] * np.log(above)).sum(0)
-    return Objective(value, rise - fall, rise * (up - bend) + fall * (down + bend))
+    sides = (np.log(below), up, up * (up - bend)), (np.log(above), -down, down * (down + bend))
+    for outcome, (tail, terms) in enumerate(zip((below, above), sides)):
+        if tail.min() < FAR:
+            far = (tail < FAR) & ((counts[outcome] > 0).any(1, keepdims=True))
+            terms[0][far], terms[1][far], terms[2][far] = far_tail(link, eta[far], outcome == 0)
+    value, slope, curvature = (counts[0] * first + counts[1] * second for first, second in zip(*sides))
+    return Objective(value.sum(0), slope, curvature)
 
 
 def _logit_by_row(eta: Array, successes: Array, totals: Array) -> Objective:
-    odds = np.exp(np.clip(eta, -300, 300, out=eta))
+    odds = np.exp(eta)
     spread = odds + 1
     expected = np.divide(odds, spread, out=odds) * totals
     weight = expected / spread
@@ -54,7 +58,8 @@ class Binomial(Regression):
 
     def objective(self, theta: Array, counts: Array, totals: Array) -> Objective:
         eta = self.predictor(theta)
-        rows = _logit_by_row(eta, counts[0], totals) if self.canonical else _by_row(self.link, eta, counts)
+        plain = self.canonical and eta.max() < 300
+        rows = _logit_by_row(eta, counts[0], totals) if plain else _by_row(self.link, eta, counts)
         return Objective(
             rows.value, self.columns.sums(rows.gradient), self.columns.gram(rows.curvature, self.columns)
         )
@@ -79,7 +84,7 @@ class Binomial(Regression):
         return p[0], 0
 
     def own_suspects(self, table: RegressionTable, variables: list[Feature]) -> list[Suspect]:
-        return [wrong_link(self.link, table)]
+        return wrong_link(self.link, table)
 
 # %% ../../nbs/models/binomial.ipynb #a29821ee
 def read_binomial(

@@ -9,6 +9,7 @@ __all__ = ['Custom', 'fit_symbolic']
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Any, Self
 
 import numpy as np
@@ -17,7 +18,7 @@ import pandas as pd
 from ..core.cholesky import Cholesky, diagonal
 from ..core.display import listing
 from ..core.divergences import Divergence, DivergenceLike, Power, as_measure, base_of
-from ..core.errors import InputError
+from ..core.errors import InputError, warn
 from ..core.limits import Array
 from ..data.counts import as_numbers
 from ..data.frames import as_frame, column_name, row_of
@@ -25,7 +26,7 @@ from ..data.samples import read_counts
 from ..data.tables import Table
 from .fit import Fit, estimator_notes, fit_model
 from .model import Batch, Model, divergence_objective
-from .solver import Objective, maximize
+from .solver import Objective
 from .tangent import Block, Space
 
 # %% ../../nbs/models/custom.ipynb #c2e44c5a
@@ -47,8 +48,9 @@ def _expression(given: Any) -> Any:
     return expression
 
 
+@lru_cache(maxsize=32)
 def _compile(
-    expressions: list[Any], parameters: list[str], columns: list[str]
+    expressions: tuple[Any, ...], parameters: tuple[str, ...], columns: tuple[str, ...]
 ) -> list[Callable[..., list[Any]]]:
     """Functions for the probabilities, their gradients and their Hessians, each as a flat list."""
     import sympy
@@ -62,10 +64,10 @@ def _compile(
 # %% ../../nbs/models/custom.ipynb #de949671
 @dataclass(frozen=True, eq=False)
 class Custom(Model):
-    functions: list[Callable[..., list[Any]]]
+    expressions: tuple[Any, ...]
+    columns: tuple[str, ...]
     names: list[str]
     covariates: Array  # (columns, J, 1)
-    categories: int
     first: Array  # starting values
     estimator: Divergence = Power(0)
     family = "symbolic"
@@ -73,9 +75,12 @@ class Custom(Model):
     def derivative(self, order: int, theta: Array) -> Array:
         """Shape (P,) * order + (K, J, B)."""
         shape = (self.covariates.shape[1], theta.shape[-1])
+        function = _compile(self.expressions, tuple(self.names), self.columns)[order]
         with np.errstate(all="ignore"):
-            values = [np.broadcast_to(v, shape) for v in self.functions[order](*theta, *self.covariates)]
-        return np.array(values, float).reshape(*[len(theta)] * order, self.categories, *shape)
+            values = np.array([np.broadcast_to(v, shape) for v in function(*theta, *self.covariates)], float)
+        if order:  # 0 × ∞, as at the logarithm of a zero dose, is a derivative that tends to 0
+            values[~np.isfinite(values)] = 0
+        return values.reshape(*[len(theta)] * order, len(self.expressions), *shape)
 
     def probabilities(self, theta: Array) -> Array:
         return np.maximum(self.derivative(0, theta), 0)
@@ -85,9 +90,7 @@ class Custom(Model):
 
     def blocks(self, batch: Batch, space: Space) -> Sequence[Block]:
         inverse = (batch.expected > 0) * batch.totals / np.maximum(batch.expected, 1e-100)
-        return [
-            Block(space.pattern(np.nan_to_num(slope) * inverse)) for slope in self.derivative(1, batch.theta)
-        ]
+        return [Block(space.pattern(slope * inverse)) for slope in self.derivative(1, batch.theta)]
 
     def start(self, counts: Array) -> Array:
         return self.first
@@ -150,7 +153,7 @@ def _valid_points(model: Custom, points: Array, table: Table) -> Array:
 
 
 def _check_identified(model: Custom, points: Array) -> None:
-    slopes = np.nan_to_num(model.derivative(1, points), posinf=0, neginf=0)
+    slopes = model.derivative(1, points)
     gram = np.einsum("pkjb,qkjb->pqb", slopes, slopes)
     kept = Cholesky(gram, 1e-11 * diagonal(gram)).kept
     if not (best := kept[:, kept.sum(0).argmax()]).all():
@@ -162,6 +165,7 @@ def _check_identified(model: Custom, points: Array) -> None:
         )
 
 # %% ../../nbs/models/custom.ipynb #139b319f
+@np.errstate(all="ignore")
 def _best_start(model: Custom, table: Table, given: Array | None) -> Array:
     points = _valid_points(model, _cloud(len(model.names)) if given is None else given, table)
     if not model.names:
@@ -172,16 +176,30 @@ def _best_start(model: Custom, table: Table, given: Array | None) -> Array:
         Power(0).cells(counts, model.probabilities(point[:, None]) * totals).sum() for point in points.T
     ]
     points = points[:, np.sort(np.argsort(deviance)[:12])]
-    nearby = (
-        points[:, :1] * (1 + 0.02 * _cloud(len(points))[:, 128:132]) + 1e-3 * _cloud(len(points))[:, 132:136]
+    tries = likelihood.refit(np.repeat(counts, points.shape[1], axis=-1), points, totals)
+    reached = np.nan_to_num(Power(0).cells(counts, tries.expected).sum((0, 1)), nan=np.inf) + ~tries.converged
+    best, nudge = (
+        tries.theta[:, [np.argmax(reached <= reached.min() + 1e-7)]],
+        _cloud(len(points))[:, 128:136],
     )
-    _check_identified(model, np.hstack([points, nearby]))
-    if given is not None:
-        return given
-    solution = maximize(likelihood, np.repeat(counts, points.shape[1], axis=-1), totals, points)
-    reached = Power(0).cells(counts, model.probabilities(solution.theta) * totals).sum((0, 1))
-    reached = np.nan_to_num(reached, nan=np.inf) + 1e-3 * ~solution.converged
-    return solution.theta[:, [np.argmax(reached <= reached.min() + 1e-7)]]
+    _check_identified(
+        model, np.hstack([points, best, best * (1 + 0.02 * nudge[:, :4]) + 1e-3 * nudge[:, 4:]])
+    )
+    return best if given is None else given
+
+
+def _against_assumptions(fit: Fit, expressions: list[Any]) -> Fit:
+    """Say so if an estimate has a sign that its symbol was declared not to have."""
+    for symbol in sorted({s for e in expressions for s in e.free_symbols}, key=str):
+        value = fit.params.get(symbol.name, 0)
+        if (symbol.is_nonnegative and value < -1e-6) or (symbol.is_nonpositive and value > 1e-6):
+            note = (
+                f"{symbol} is estimated at {value:.3g}, against its declared sign, which is not enforced. "
+                "Write it as exp(u)."
+            )
+            warn(note)
+            fit = replace(fit, notes=(*fit.notes, note))
+    return fit
 
 
 def _as_start(start: Any, names: list[str]) -> Array | None:
@@ -266,9 +284,8 @@ def fit_symbolic(
     values = np.array([as_numbers(frame[c].to_numpy(), c, row_of(frame)) for c in columns]).reshape(
         -1, len(frame), 1
     )
-    model = Custom(
-        _compile(expressions, names, columns), names, values, len(expressions), np.empty(0), base_of(measure)
-    )
+    model = Custom(tuple(expressions), tuple(columns), names, values, np.empty(0), base_of(measure))
     notes = estimator_notes(measure, table)
     model = replace(model, first=_best_start(model, table, _as_start(start, names)))
-    return fit_model(f"Symbolic model: {listing(expressions, 4)}", table, model, notes)
+    fit = fit_model(f"Symbolic model: {listing(expressions, 4)}", table, model, notes)
+    return _against_assumptions(fit, expressions)

@@ -13,12 +13,13 @@ from functools import cached_property
 from typing import Any, NamedTuple, Self
 
 import numpy as np
+from scipy import special
 
 from ..core.divergences import Divergence, Power, log_slopes
 from ..core.errors import InputError
 from ..core.limits import Array
 from .sampling import sampler
-from .solver import Objective, Solution, maximize
+from .solver import Objective, Solution, maximize, some_tables
 from .tangent import Block, MultinomialSpace, Space, Tangent
 
 # %% ../../nbs/models/model.ipynb #fdc27cfb
@@ -47,6 +48,7 @@ class Family(ABC):
     fixed_totals = True  # False if the counts are independent, and `probabilities` are their means
     canonical = False  # whether log μ is linear in θ, up to the groups' totals and an offset
     has_offset = False
+    slow_tails = False  # whether a probability runs out of curvature long before it nears 0
     serial = False  # whether a group's probabilities depend on earlier responses
     estimator: Divergence = Power(0)
 
@@ -126,6 +128,10 @@ class Model(Diagnosable):
         """The model for a finer table, whose rows are parts of these groups."""
         raise InputError(f"The groups of a {self.family} model cannot be split.")
 
+    def loglik(self, batch: "Batch") -> float:
+        """Σ y·log π, for one table."""
+        return float(special.xlogy(batch.counts, batch.expected / batch.totals).sum())
+
     def rank(self, batch: "Batch", support: Array) -> int:
         """How many parameters count against the degrees of freedom, when only the cells in `support` do."""
         return len(batch.theta)
@@ -186,20 +192,40 @@ class Batch:
         for counts in self.model.draws(self, size, rng, fixed):
             yield self.model.refit(counts, self.theta, self.totals if fixed else None)
 
-# %% ../../nbs/models/model.ipynb #00243788
+# %% ../../nbs/models/model.ipynb #ac8d9ad0
 def _vanishing(
     model: Model, counts: Array, totals: Array, expected: Array, solution: Solution
 ) -> Array | None:
     """The cells whose expected counts tend to 0, or None if there are none."""
-    tiny = 1e-6 + 1e-11 * max(totals.sum(0).max(), counts[..., 0].sum())
-    if not expected.min() < tiny:
+    tiny = (
+        1e-6
+        + 1e-11 * max(totals.sum(0).max(), counts[..., 0].sum())
+        + (1e-4 * totals if model.slow_tails else 0)
+    )
+    if not expected.min() < np.max(tiny):
         return None
     candidates = (expected < tiny) & (counts == 0)
     before = model.probabilities(solution.theta - solution.step) * totals
     falling = (candidates & (expected < 0.9 * before) & (before > 1e-30)).any((0, 1))
     return candidates & (before != 0) & (falling | solution.singular)
 
+# %% ../../nbs/models/model.ipynb #0d328aed
+def _from_inside(model: Model, counts: Array, totals: Array, start: Array, solution: Solution) -> None:
+    """Mend the unconverged tables of `solution`, in place."""
+    stuck = np.flatnonzero(~solution.converged)
+    model, (counts, totals, theta) = (
+        model.take(stuck),
+        (some_tables(x, stuck) for x in (counts, totals, start)),
+    )
+    empty = (counts == 0) & (model.probabilities(theta) * totals > 0)
+    for pseudo in 10.0 ** -np.arange(1, 8):
+        padded, before = counts + pseudo * empty, theta
+        stage = maximize(model, padded, padded.sum(0) if model.fixed_totals else totals, theta, 1e-3 * pseudo)
+        theta = stage.theta
+    for whole, part in zip(solution, stage._replace(step=theta - before)):
+        whole[..., stuck[stage.converged]] = part[..., stage.converged]
 
+# %% ../../nbs/models/model.ipynb #00243788
 @np.errstate(all="ignore")
 def _refit(model: Model, counts: Array, totals: Array, start: Array, tolerance: float = 1e-8) -> Batch:
     tables = counts.shape[-1]
@@ -208,9 +234,12 @@ def _refit(model: Model, counts: Array, totals: Array, start: Array, tolerance: 
         expected = model.probabilities(start[:, :1]) * totals
         return Batch(model, counts, totals, np.empty((0, tables)), expected, ~separated, separated)
     solution = maximize(model, counts, totals, start, tolerance)
+    if tolerance >= 1e-8 and not solution.converged.all():
+        _from_inside(model, counts, totals, start, solution)
     expected = model.probabilities(solution.theta) * totals
     if (gone := _vanishing(model, counts, totals, expected, solution)) is not None and gone.any():
         separated[:], expected[gone] = gone.any((0, 1)), 0
+        solution.theta[:] -= solution.step * separated  # the last step was never checked against the edge
         if model.fixed_totals:
             expected *= totals / np.maximum(expected.sum(0), 1e-300)
     return Batch(model, counts, totals, solution.theta, expected, solution.converged, separated)

@@ -29,7 +29,7 @@ def _softmax(columns: Dense, theta: Array, categories: int) -> tuple[Array, Arra
     predictors = [columns.dot(beta) for beta in np.split(theta, categories - 1)]
     eta = np.stack([np.zeros(predictors[0].shape), *predictors])
     eta -= eta.max(0)
-    odds = np.exp(np.maximum(eta, -600, out=eta))
+    odds = np.exp(np.maximum(eta, -600))
     total = odds.sum(0)
     odds /= total
     return odds, eta, total

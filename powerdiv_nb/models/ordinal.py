@@ -18,7 +18,7 @@ from ..data.responses import Response, categorical_response, without_unused
 from ..data.tables import RegressionTable, regression_table
 from .columns import Dense
 from .fit import Fit
-from .links import Tails, as_link
+from .links import FAR, Tails, as_link
 from .model import Batch, Suspect
 from .regression import Regression, fit_regression
 from .solver import Objective
@@ -40,7 +40,12 @@ def _in_cuts(tails: Tails, counts: Array, totals: Array) -> tuple[Array, Array, 
     if (empty := counts[1:-1].sum(1, keepdims=True) == 0).any():
         ratio[1:-1] += 1.25 * empty * totals / p[1:-1]
     diagonal = f * f * (ratio[:-1] + ratio[1:]) - tails.bend * slope
-    return np.einsum("kjb,kjb->b", counts, np.log(p)), slope, diagonal, -f[1:] * f[:-1] * ratio[1:-1]
+    value = np.einsum("kjb,kjb->b", counts, np.log(p))
+    if (
+        p.min() < FAR
+    ):  # past the links' clipping the likelihood would be wrong, so such a point is not allowed
+        value[((p < FAR) & (counts > 0)).any((0, 1))] = np.nan
+    return value, slope, diagonal, -f[1:] * f[:-1] * ratio[1:-1]
 
 
 def _in_parameters(columns: Dense, slope: Array, diagonal: Array, beside: Array) -> tuple[Array, Array]:
@@ -104,7 +109,7 @@ class Ordinal(Regression):
         )
 
     def own_suspects(self, table: RegressionTable, variables: list[Feature]) -> list[Suspect]:
-        return [wrong_link(self.link, table), *_unequal_slopes(table, variables)]
+        return [*wrong_link(self.link, table), *_unequal_slopes(table, variables)]
 
     def link_directions(self, batch: Batch) -> Sequence[Block]:
         cuts = np.array([block.pattern for block in batch.tangent.blocks[:-1]])

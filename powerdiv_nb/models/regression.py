@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
+from scipy import special
 
 from ..core.display import listing
 from ..core.errors import InputError
@@ -50,6 +51,15 @@ class Covariates(Model):
             np.zeros((self.columns.values.shape[-1], 1)) + eta - (0 if self.offset is None else self.offset)
         )
         return self.columns.sums(target) / len(target)
+
+    def loglik(self, batch: Batch) -> float:
+        with np.errstate(all="ignore"):
+            value = self.objective(batch.theta, batch.counts, batch.totals).value[0]
+        return float(value - (0 if self.fixed_totals else special.gammaln(batch.counts + 1).sum()))
+
+    @property
+    def slow_tails(self) -> bool:  # type: ignore[override]
+        return self.link.name == "cauchit"
 
     def coding(self) -> tuple[list[str], Array]:
         return self.names, self.transform

@@ -64,6 +64,9 @@ def _feature(table: RegressionTable, alias: str) -> Feature:
     own = [
         (term, at) for term, at in table.terms.items() if formula.aliases(term) == [alias] and len(at) == 1
     ]
+    own = [
+        (term, at) for term, at in own if len(np.unique(table.matrix[at[0], :10_000])) > 2 or term == alias
+    ]
     term, x = (own[0][0], table.matrix[own[0][1][0]]) if own else (alias, column.to_numpy(float))
     x = (x - x.mean()) / (x.std() or 1)
     code = formula.coded(term if term == alias or term.endswith(")") else f"I({term})")
@@ -176,7 +179,16 @@ def stukel_terms(eta: Array) -> tuple[Array, Array]:
     return 0.5 * np.square(np.maximum(eta, 0)), -0.5 * np.square(np.minimum(eta, 0))
 
 
-def wrong_link(link: Link, table: RegressionTable) -> Suspect:
+def _lopsided(batch: Batch) -> Sequence[Block]:
+    upper, lower = (np.asarray(block.pattern) for block in batch.model.link_directions(batch))
+    return [Block(upper - lower)]
+
+
+def wrong_link(link: Link, table: RegressionTable) -> list[Suspect]:
     others = " or ".join(repr(name) for name in LINKS if name != link.name)
     advice = f"Try {table.formula.text.strip()} with link={others}"
-    return link_suspect(f"the {link.name} link has the wrong shape", advice)
+    skewed = f"one tail of the {link.name} link is too long, and the other too short"
+    return [
+        link_suspect(f"the {link.name} link has the wrong shape", advice),
+        Suspect("link asymmetry", "link", skewed, advice, directions=_lopsided),
+    ]

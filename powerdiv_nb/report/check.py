@@ -138,7 +138,7 @@ def _not_run(skipped: list[Suspect]) -> list[str]:
         by_reason.setdefault(suspect.reason, []).append(name)
     return [f"Not run, because {reason}: {listing(names)}." for reason, names in by_reason.items()]
 
-
+# %% ../../nbs/report/check.ipynb #218a941d
 def _report(fit: Fit, findings: Findings, rng: np.random.Generator) -> Report:
     members, blamed, misfit = findings.members, culprit(fit, findings), misfit_size(fit, findings, rng)
     order = np.lexsort(
@@ -153,11 +153,18 @@ def _report(fit: Fit, findings: Findings, rng: np.random.Generator) -> Report:
         (members[i].suspect.variables for i in (blamed, *order) if members[i].suspect.variables), ()
     )
     return Report(
-        fit, pvalue, verdict(fit, findings, blamed, misfit), misfit,
-        (*fit.notes, *findings.notes, *_not_run(findings.skipped)),
-        findings.method, *((suspect.target, suspect.formula) if pvalue <= LEVEL else (None, None)),
-        tuple(rows), tuple((*s[:2], s.reason) for s in findings.skipped), variables,
-    )  # fmt: skip
+        fit,
+        pvalue,
+        verdict(fit, findings, blamed, misfit),
+        misfit,
+        notes=(*fit.notes, *findings.notes, *_not_run(findings.skipped)),
+        method=findings.method,
+        target=suspect.target if pvalue <= LEVEL else None,
+        formula=suspect.formula if pvalue <= LEVEL else None,
+        rows=tuple(rows),
+        left_out=tuple((*s[:2], s.reason) for s in findings.skipped),
+        variables=variables,
+    )
 
 # %% ../../nbs/report/check.ipynb #a0ebee95
 def _findings(

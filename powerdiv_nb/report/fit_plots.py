@@ -70,7 +70,7 @@ def observed_vs_fitted(fit: Any, ax: Axes | None = None, *, rng: Seed = 0) -> Ax
         roots = (lambda x: np.sign(x) * np.sqrt(np.abs(x)), lambda x: np.sign(x) * x * x)
         ax.set_xscale("function", functions=roots)
         ax.set_yscale("function", functions=roots)
-        ticks = [float(f"{ends[1] * share:.1g}") for share in (0, 0.02, 0.1, 0.3, 0.6, 1)]
+        ticks = [float(f"{ends[1] * share:.1g}") for share in (0, 0.05, 0.2, 0.5, 1)]
         ax.set(
             xticks=ticks,
             yticks=ticks,

@@ -6,6 +6,7 @@
 __all__ = ['mosaic']
 
 # %% ../../nbs/report/mosaic.ipynb #54ec1c8c
+import itertools
 from collections.abc import Sequence
 from typing import Any
 
@@ -52,9 +53,10 @@ def _collapsed(
     def summed(values: Array) -> Array:
         full = np.zeros(int(np.prod(table.shape)))
         full[table.cells] = values.ravel()
-        return np.einsum(
-            full.reshape(table.shape), range(len(names)), [names.index(name) for name in factors]
+        front = np.moveaxis(
+            full.reshape(table.shape), [names.index(name) for name in factors], range(len(factors))
         )
+        return front.sum(tuple(range(len(factors), len(names))))
 
     y, mu = summed(fit.batch.counts), summed(fit.batch.expected)
     whole = len(factors) == len(names)
@@ -69,9 +71,9 @@ def _label(ax: Axes, depth: int, box: Array, name: str, levels: Sequence[Any]) -
     """Factors go on the bottom, left, top and right in turn, along the tiles that touch that edge."""
     side = depth % 2
     edge = tuple(slice(None) if axis % 2 == side else -(depth > 1) for axis in range(depth + 1))
-    centres, labels, last = (box[side] + box[side + 2] / 2)[edge].ravel(), [], -1.0
-    for centre, level in zip(centres, np.resize(np.arange(len(levels)), len(centres))):
-        text = literal(levels[level], 12)
+    centres, labels, last = (box[side] + box[side + 2] / 2)[edge].ravel(), list[str](), -1.0
+    for centre, level in zip(centres, itertools.cycle(levels)):
+        text = literal(level, 12)
         clear = centre - last > (0.06 if side else 0.016 * len(text) + 0.01 if depth == 0 else 0.035)
         labels, last = [*labels, text if clear else ""], centre if clear else last
     target = ax if depth < 2 else ax.secondary_yaxis("right") if side else ax.secondary_xaxis("top")

@@ -10,7 +10,7 @@ __all__ = ['observed_vs_fitted', 'residuals', 'mosaic', 'contributions', 'null_d
 from .fit_plots import observed_vs_fitted, residuals
 from .mosaic import mosaic
 from .result_plots import contributions, null_distribution, pvalue_curve
-# LATER from powerdiv_nb.report.study_plots import power_curve, rates
+from .study_plots import power_curve, rates
 
 # %% ../../nbs/report/plots.ipynb #a68d4e68
 _all_ = [

@@ -60,12 +60,14 @@ def null_distribution(result: Result, ax: Axes | None = None) -> Axes:
     if len(values):
         heights, edges = np.histogram(values, 40, (x[0], x[-1]))
         ax.stairs(
-            heights := heights / (len(drawn) * np.diff(edges)),
+            heights := heights / (len(values) * np.diff(edges)),
             edges,
             fill=True,
             color=BLUE,
             alpha=0.35,
-            label="resamples",
+            label="resamples"
+            if len(values) == len(drawn)
+            else f"the {len(values) / len(drawn):.0%} that are finite",
         )
         ax.set_ylim(0, 1.35 * heights.max())
     for name, law in laws.items():

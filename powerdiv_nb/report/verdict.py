@@ -14,7 +14,7 @@ from ..core.divergences import Power
 from ..inference.adequacy import mostly_single
 from ..inference.battery import Findings, Member
 from ..inference.misfit import along, overall
-from ..inference.standardize import standardized, statistic
+from ..inference.standardize import for_resampling, statistic
 from ..models.fit import Fit, cell_names
 from ..models.tangent import Block
 
@@ -46,7 +46,7 @@ def culprit(fit: Fit, findings: Findings) -> int:
         n_tests = sum(member.suspect.directions is not None for member in members)
         directed = [i for i in directed if _stands_out(members[i], fit, pearson, n_tests)]
     near = [i for i in directed if findings.evidence[i] >= 0.85 * findings.evidence[directed[0]]]
-    directed = sorted(near, key=lambda i: members[i].df)
+    directed = sorted(near, key=lambda i: (members[i].df, not members[i].suspect.variables))
     return int([*directed, *general, *order][0])
 
 # %% ../../nbs/report/verdict.ipynb #1545999d
@@ -57,7 +57,7 @@ def misfit_size(fit: Fit, findings: Findings, rng: np.random.Generator) -> float
     if linear:
         best = members[min(linear, key=lambda i: (findings.adjusted[i], -findings.evidence[i]))]
         if best.divergence:
-            sizes.append(along(batch, [Block(standardized(batch, best.divergence).pattern)], len(members)))
+            sizes.append(along(batch, [Block(for_resampling(batch, best.divergence).pattern)], len(members)))
         elif best.suspect.directions:
             sizes.append(along(batch, best.suspect.directions(batch), len(members)))
     alarmed = any(p <= LEVEL for i, p in enumerate(findings.adjusted) if i not in linear)
@@ -77,7 +77,7 @@ def _in_general(fit: Fit, member: Member) -> tuple[str, str]:
         f"{cell_names(fit.table, mask)} ({batch.counts[at][0]:,.0f} observed, "
         f"{number(batch.expected[at][0])} expected)"
     )
-    if mostly_single(batch) and standardized(batch, Power(2 / 3), quick=True).z[0] < 0:
+    if mostly_single(batch) and for_resampling(batch, Power(2 / 3)).z[0] < 0:
         advice = "Try a link with lighter tails, or a model with more freedom at the extremes"
         return "outcomes that the model calls unlikely are rarer still than it predicts", advice
     if mostly_single(batch):
