@@ -103,7 +103,7 @@ def as_design(title: str, table: Table, batch: Batch, notes: Sequence[str] = ())
     fit = as_fit(title, replace(table, counts=batch.expected[..., 0].T, notes=()), batch, notes)
     return Design(title, fit.table, batch, fit.df, fit.notes)
 
-# %% ../../nbs/models/planned.ipynb #893d23a6
+# %% ../../nbs/models/planned.ipynb #116dd462
 def _by_name(params: Any) -> dict[str, Any] | None:
     if isinstance(params, Mapping) or (
         isinstance(params, pd.Series) and not isinstance(params.index, pd.RangeIndex)
@@ -111,7 +111,7 @@ def _by_name(params: Any) -> dict[str, Any] | None:
         return {str(name): value for name, value in params.items()}
     return None
 
-
+# %% ../../nbs/models/planned.ipynb #893d23a6
 def _in_order(params: Any, names: list[str], rows: int) -> Array:
     """The values of `names`. As a matrix, they must have `rows` rows."""
     if (named := _by_name(params)) is not None:
@@ -136,9 +136,21 @@ def _in_order(params: Any, names: list[str], rows: int) -> Array:
         )
     return values.ravel()
 
+# %% ../../nbs/models/planned.ipynb #541b97df
+def _from_frame(model: Multinomial, params: pd.DataFrame) -> Any:
+    """A matrix of coefficients by name, whichever way round it is."""
+    if isinstance(params.columns, pd.RangeIndex) and isinstance(params.index, pd.RangeIndex):
+        return params.to_numpy()
+    frame = params.T if model.names[0] in params.index else params
+    counted = isinstance(frame.index, pd.RangeIndex) and len(frame) == len(model.categories) - 1
+    rows = zip(model.categories[1:] if counted else frame.index, frame.to_numpy())
+    return {f"{category}: {name}": value for category, row in rows for name, value in zip(frame.columns, row)}
+
 
 def _theta(model: Model, params: Any) -> Array:
     names, coding = model.coding()
+    if isinstance(model, Multinomial) and isinstance(params, pd.DataFrame):
+        params = _from_frame(model, params)
     values = _in_order(params, names, len(model.categories) - 1 if isinstance(model, Multinomial) else 1)
     if isinstance(model, Ordinal) and (np.diff(cuts := values[: len(model.categories) - 1]) <= 0).any():
         raise InputError(
@@ -187,7 +199,7 @@ def _sizes(sizes: Any, frame: pd.DataFrame, whole: bool = True) -> Array:
     )
     return as_counts(values, "sizes", row_of(frame)) if whole else values
 
-
+# %% ../../nbs/models/planned.ipynb #d12bde34
 def _sides(formula: Any) -> tuple[list[str], str]:
     """The names left of ~, and the text right of it."""
     if not isinstance(formula, str) or formula.count("~") != 1:
@@ -270,18 +282,20 @@ def _placeholder(
     table = max(tables, key=lambda table: np.linalg.matrix_rank(table.matrix))
     return fit_regression(family, table, link, constant=family is not Ordinal)
 
-# %% ../../nbs/models/planned.ipynb #6aa9e6b1
+# %% ../../nbs/models/planned.ipynb #48639114
 def _levels_in_names(family: type[Regression], names: list[str]) -> list[Any]:
-    cuts = [name.split("|") for name in names if name.count("|") == 1]
-    labels: list[Any] = list(dict.fromkeys(label for cut in cuts for label in cut))
+    above = dict(name.split("|") for name in names if name.count("|") == 1)
+    labels: list[Any] = [label for label in above if label not in above.values()][:1]
+    while labels and labels[-1] in above:
+        labels.append(above.pop(labels[-1]))
     if family is Multinomial:
         labels = list(dict.fromkeys(name.partition(": ")[0] for name in names if ": " in name))
     if labels and all(re.fullmatch(r"-?[1-9]\d*|0", label) for label in labels):
         labels = [int(label) for label in labels]
-        return [min(labels) - 1] * (family is Multinomial) + labels
+        return [min(labels) - 1, *sorted(labels)] if family is Multinomial else labels
     return ["baseline"] * (family is Multinomial and bool(labels)) + labels
 
-
+# %% ../../nbs/models/planned.ipynb #6aa9e6b1
 def _levels(family: type[Regression], plan: _Plan, left: list[str], column: pd.Series | None) -> list[Any]:
     """The categories, lowest first (and so the success last), or none if only the parameters can tell."""
     if not family.fixed_totals:
@@ -398,10 +412,10 @@ def _planned(family: str, plan: _Plan) -> Design:
 
 # %% ../../nbs/models/planned.ipynb #fbc3e286
 def design(
-    family: str, formula: str | None = None, data: Any = None, *, params: Any, sizes: Any, link: str = "logit",
-    levels: Sequence[Any] | None = None, series: str | None = None, exclude: Any = None,
+    family: str, formula: str | None = None, data: Any = None, *, params: Any, sizes: Any,
+    link: str = "logit", levels: Sequence[Any] | None = None, series: str | None = None, exclude: Any = None,
 ) -> Fit:  # fmt: skip
-    """Describe a planned study, for `simulate_size`, `simulate_power`, `sample_size` and `optimal_divergence`.
+    """Describe a planned study, so that its tests can be simulated before there are any counts.
 
     Parameters
     ----------

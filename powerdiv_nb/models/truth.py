@@ -49,7 +49,7 @@ class Parts:
         for count in replace(batch, counts=expected).portions(size):
             yield _pooled(draw_tables(expected, count, rng, fixed_totals), self.group)
 
-# %% ../../nbs/models/truth.ipynb #715399e2
+# %% ../../nbs/models/truth.ipynb #e56594c7
 def _history(batch: Batch) -> History | None:
     return batch.model.history if isinstance(batch.model, Regression) else None
 
@@ -66,7 +66,7 @@ def _next_shares(batch: Batch, row: int, past: Array) -> Array:
         :, 0
     ]
 
-
+# %% ../../nbs/models/truth.ipynb #715399e2
 @dataclass(frozen=True, eq=False)
 class Chain:
     """Single observations in time order, each drawn from the truth where it can be."""
@@ -120,7 +120,7 @@ def _aligned(values: Array, axis: int, ours: pd.Index, theirs: pd.Index, what: s
         )
     return values.take(order, axis)
 
-
+# %% ../../nbs/models/truth.ipynb #262fbaa7
 def _unlabelled(fit: Fit, truth: Any) -> Array:
     table, truth = fit.table, pd.Series(truth) if isinstance(truth, Mapping) else truth
     if isinstance(truth, list | tuple) and len(truth) and all(np.ndim(row) == 1 for row in truth):
@@ -243,26 +243,34 @@ def _by_row(fit: Fit, groups: Array | None) -> tuple[Array, Array, Array]:
     )
     return entries.group[example], sizes, groups[entries.row[example]]
 
-# %% ../../nbs/models/truth.ipynb #d5747c45
-def _chain(fit: Fit, truth: Fit, group: Array, sizes: Array, true: Array) -> Chain:
-    history, timeline = _history(truth.batch), getattr(fit.table, "history", None)
-    if (sizes[true >= 0] != 1).any():
+# %% ../../nbs/models/truth.ipynb #a75d7dbd
+def _borrowed_timeline(
+    table: RegressionTable, groups: Array, history: History
+) -> tuple[Array, Array, History]:
+    """Each row's group and row in the truth, and the truth's timeline with its first rows drawn too."""
+    rows, first = np.unique(table.entries.row, return_index=True)
+    group, true = table.entries.group[first], groups[rows]
+    starts, early = np.setdiff1d(np.arange(len(history.codes)), history.modelled), int((true < 0).sum())
+    extra = early * (early != len(starts))  # if those rows are not just the starting values, they stand apart
+    positions = extra + history.modelled[true]
+    positions[true < 0] = np.arange(extra) if extra or not early else starts
+    order, codes = np.argsort(positions), np.append(np.zeros(extra, int), history.codes)
+    return group[order], true[order], History(codes, positions[order], 0 * order, history.n_categories)
+
+
+def _chain(fit: Fit, truth: Fit, groups: Array) -> Chain:
+    history, table = _history(truth.batch), fit.table
+    assert history is not None and isinstance(table, RegressionTable)
+    if np.rint(np.bincount(table.entries.row, table.entries.count)).max() != 1:
         raise InputError("truth is a series, so the fit must have one observation in each row of the data.")
-    if timeline is not None:
-        memory = 0 if history is None else max(lag for piece in history.pieces for lag in (0, *piece.lags))
-        true = np.where(timeline.depth >= memory, true, -1)
+    if (timeline := table.history) is None:
+        group, true, timeline = _borrowed_timeline(table, groups, history)
     else:
-        assert history is not None
-        order = np.repeat(np.arange(len(true)), sizes.astype(int))
-        order = order[np.argsort(true[order], kind="stable")]
-        group, true, early = group[order], true[order], int((true[order] < 0).sum())
-        positions = np.append(np.arange(early), early + history.modelled[true[early:]])
-        timeline = History(
-            np.append(np.zeros(early, int), history.codes),
-            positions,
-            np.zeros(len(true), int),
-            history.n_categories,
+        memory, (group, _, true) = (
+            max(lag for piece in history.pieces for lag in (0, *piece.lags)),
+            _by_row(fit, groups),
         )
+        true = np.where(timeline.depth >= memory, true, -1)
     models = replace(fit.batch), replace(truth.batch)
     return Chain(group, np.ones(len(group)), replace(timeline, pieces=()), models, np.stack([group, true]))
 
@@ -270,9 +278,10 @@ def _chain(fit: Fit, truth: Fit, group: Array, sizes: Array, true: Array) -> Cha
 def _from_fit(fit: Fit, truth: Fit) -> Truth:
     if not truth.batch.converged[0]:
         raise InputError("truth is a fit that did not converge. Simplify it, or state it with design.")
-    order, (group, sizes, true) = _category_order(fit, truth), _by_row(fit, _true_groups(fit, truth))
-    if truth.batch.model.serial:
-        return _chain(fit, truth, group, sizes, true)
+    order, groups = _category_order(fit, truth), _true_groups(fit, truth)
+    if truth.batch.model.serial and groups is not None:
+        return _chain(fit, truth, groups)
+    group, sizes, true = _by_row(fit, groups)
     theirs, ours = ((each.batch.expected / each.batch.totals)[..., 0] for each in (truth, fit))
     shares = theirs[order][:, true]
     if truth.planned and not fit.batch.model.fixed_totals:

@@ -26,8 +26,8 @@ from ..models.fit import Fit
 from ..models.model import Batch
 from ..models.planned import planned_batch
 from ..models.truth import Parts
-from .rates import as_simulations, estimates, several
-from .trials import Study, Test, outcomes, studied
+from .rates import as_simulations, binomial_rate, several
+from .trials import Study, Test, normal_test, outcomes, studied
 
 # %% ../../nbs/studies/eotest.ipynb #5fd4a92f
 def local_alternative(p: Array, sizes: Array, rng: np.random.Generator) -> tuple[Array, float]:
@@ -55,13 +55,14 @@ def _nearby(batch: Batch, rng: np.random.Generator) -> tuple[Parts, float]:
 def _against_one(
     study: Study, alpha: float, size: int, _: int, rng: np.random.Generator
 ) -> tuple[Array, float, int]:
-    """Each test's power against one alternative, its distance, and the number of failed fits."""
+    """Each test's rejections under the hypothesis and one alternative, its distance, and the failed fits."""
     truth, distance = _nearby(study.batch, rng)
-    hits, failed = np.zeros(len(study.tests)), 0
-    for trial in replace(study, truth=truth).trials(size, rng):
-        hits += (outcomes(trial, study.tests)[1] <= alpha).sum(1)
-        failed += int((~trial.batch.converged).sum())
-    return hits / size, distance, failed
+    hits, failed = np.zeros((2, len(study.tests)), int), 0
+    for row, source in zip(hits, (study, replace(study, truth=truth))):
+        for trial in source.trials(size, rng):
+            row += (outcomes(trial, study.tests)[1] <= alpha).sum(1)
+            failed += int((~trial.batch.converged).sum())
+    return hits, distance, failed
 
 # %% ../../nbs/studies/eotest.ipynb #f3897d4e
 CANDIDATES: tuple[Measure, ...] = (*(Power(a / 2 - 1) for a in range(-4, 7)), Bounded())
@@ -81,8 +82,13 @@ def _case(fit: Fit, case: str) -> tuple[str, str]:
 
 
 def _test(fit: Fit, measure: Measure, case: str) -> Test:
-    moments = case_moments(fit, base_of(measure), case) if case in "BC" else None
-    return Test(measure, "chi2" if case == "A" else "normal", moments)
+    if case == "D":
+        return normal_test(fit.batch, measure, not len(fit.batch.theta) and fit.batch.model.fixed_totals)
+    return (
+        Test(measure, "chi2")
+        if case == "A"
+        else Test(measure, "normal", case_moments(fit, base_of(measure), case))
+    )
 
 # %% ../../nbs/studies/eotest.ipynb #5d308c33
 @dataclass(frozen=True, eq=False, repr=False)
@@ -96,7 +102,8 @@ class Optimum(Shown):
     size, power : float
         Its simulated size, and its mean power against the alternatives.
     table : DataFrame
-        For each candidate `divergence`: `size` and `power` with 95% intervals, `score`, and the `reason` if it has none.
+        For each candidate `divergence`: `size` and `power` with 95% intervals, and `score`, or the `reason`
+        for having none.
     """
 
     best: Measure
@@ -115,36 +122,33 @@ class Optimum(Shown):
         table = self.table[["divergence", "size", "power", "score", "reason"]]
         return Card(self.title, [text], [table], self.notes)
 
-# %% ../../nbs/studies/eotest.ipynb #a2162497
+# %% ../../nbs/studies/eotest.ipynb #72f6c9cb
 def _compete(
     study: Study, alpha: float, alternatives: int, size: int, rng: np.random.Generator, n_jobs: int
 ) -> tuple[pd.DataFrame, Array, int]:
     """The table of the admitted candidates, their scores against each alternative, and the failed fits."""
-    null = estimates(study, [alpha], size, False, rng, n_jobs)
-    table = pd.DataFrame([found.rates[0] for found in null]).set_axis(
-        ["size", "size_low", "size_high"], axis=1
+    task = partial(_against_one, study, alpha, size)
+    hits, distances, failed = map(
+        np.array, zip(*run_chunks(task, alternatives, 1, rng, n_jobs, "Alternatives"))
     )
-    runs = run_chunks(partial(_against_one, study, alpha, size), alternatives, 1, rng, n_jobs, "Alternatives")
-    powers, distances, failed = map(np.array, zip(*runs))
-    gains = (powers - table["size"].to_numpy()) / distances[:, None]
+    sizes = [binomial_rate(total, size * alternatives) for total in hits[:, 0].sum(0)]
+    table = pd.DataFrame(sizes).set_axis(["size", "size_low", "size_high"], axis=1)
+    powers, gains = hits[:, 1] / size, (hits[:, 1] - hits[:, 0]) / size / distances[:, None]
     power, error = powers.mean(0), 1.96 * powers.std(0, ddof=1) / np.sqrt(alternatives)
-    table = table.assign(
-        power=power,
-        power_low=np.maximum(power - error, 0),
-        power_high=np.minimum(power + error, 1),
-        score=gains.mean(0),
+    low, high = np.clip([power - error, power + error], 0, 1)
+    return (
+        table.assign(power=power, power_low=low, power_high=high, score=gains.mean(0)),
+        gains,
+        int(failed.sum()),
     )
-    return table, gains, null[0].failed + int(failed.sum())
 
-
+# %% ../../nbs/studies/eotest.ipynb #a2162497
 def _guard(table: pd.DataFrame, max_size: float) -> list[str]:
     """Take the score from the candidates that reject too often, unless all do."""
     liberal = table.size_low > max_size
     if liberal.sum() == table.score.notna().sum():
-        warn(
-            note
-            := f"Every candidate's size is above {max_size:g}, so this limit law does not suit the design. Test with method='auto'."
-        )
+        note = f"Every size is above {max_size:g}, so this limit law does not suit the design."
+        warn(note := f"{note} Test with method='auto'.")
         return [note]
     table.loc[liberal, ["score", "reason"]] = np.nan, f"its size is above {max_size:g}"
     return []
@@ -203,8 +207,9 @@ def _optimum(fit: Fit, measures: list[Measure], case: str, max_size: float, *opt
 
 # %% ../../nbs/studies/eotest.ipynb #70c40393
 def optimal_divergence(
-    fit: Any, candidates: Iterable[DivergenceLike] | None = None, *, alpha: float = 0.05, n_alternatives: int = 100,
-    n_simulations: int = 10_000, case: str = "auto", max_size: float | None = None, rng: Seed = None, n_jobs: int = 1,
+    fit: Any, candidates: Iterable[DivergenceLike] | None = None, *, alpha: float = 0.05,
+    n_alternatives: int = 100, n_simulations: int = 10_000, case: str = "auto", max_size: float | None = None,
+    rng: Seed = None, n_jobs: int = 1,
 ) -> Optimum:  # fmt: skip
     """Choose the divergence with the most power against random local alternatives (EOTEST).
 
@@ -215,11 +220,11 @@ def optimal_divergence(
     candidates : list of divergences, optional
         By default λ = -3, -2.5, ..., 2 and `Bounded()`. Your own `Phi` may be among them.
     n_alternatives, n_simulations : int
-        The number of alternatives, and of data sets simulated from each and from the hypothesis.
+        The number of alternatives, and for each, of data sets from it and from the hypothesis.
     case : {"auto", "A", "B", "C", "D"}
         The limit law, as for `compound_test`. A model with parameters has "A" (χ²) and "D" (normal).
     max_size : float, optional
-        A candidate whose size is clearly above this is set aside. By default 1.5 times `alpha`.
+        A candidate whose size is clearly above this is set aside. By default 1.25 times `alpha`.
 
     Examples
     --------
@@ -237,6 +242,6 @@ def optimal_divergence(
         as_measure(each, "candidates")
         for each in several("candidates", CANDIDATES if candidates is None else candidates)
     ]
-    limit = 1.5 * alpha if max_size is None else real_number("max_size", max_size, 0)
+    limit = 1.25 * alpha if max_size is None else real_number("max_size", max_size, 0)
     sizes = whole_number("n_alternatives", n_alternatives, 2, 1_000_000), as_simulations(n_simulations)
     return _optimum(ours, measures, case, limit, alpha, *sizes, as_generator(rng), as_jobs(n_jobs))

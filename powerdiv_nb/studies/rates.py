@@ -193,7 +193,8 @@ def _frame(
 def simulate_size(
     fit: Any, divergences: DivergenceLike | Iterable[DivergenceLike] = (0, 2 / 3, 1),
     methods: str | Iterable[str] = ("chi2", "normal", "auto"), *, alpha: float | Iterable[float] = 0.05,
-    n_simulations: int = 10_000, alternative: str | None = None, sampling: str | None = None, rng: Seed = None, n_jobs: int = 1,
+    n_simulations: int = 10_000, alternative: str | None = None, sampling: str | None = None,
+    rng: Seed = None, n_jobs: int = 1,
 ) -> pd.DataFrame:  # fmt: skip
     """Estimate how often each test rejects a model that is true.
 
@@ -204,12 +205,13 @@ def simulate_size(
         Every combination is run on the same simulated tables.
     alternative, sampling, rng, n_jobs
         As for `gof`. The same `rng` gives the same frame for any `n_jobs` and any joblib backend.
+        For a Dask cluster, give `n_jobs=-1` within `joblib.parallel_config(backend="dask")`.
 
     Returns
     -------
     DataFrame
-        `divergence`, `method`, `alpha`, `rate`, and its 95% interval `low`, `high`. Then the method `used`; the
-        data sets whose fit `failed`, whose test was `undefined` (neither is a rejection) or that were
+        `divergence`, `method`, `alpha`, `rate`, and its 95% interval `low`, `high`. Then the method `used`;
+        the data sets whose fit `failed`, whose test was `undefined` (neither is a rejection) or that were
         `separated`; and a `note`.
 
     Examples
@@ -225,10 +227,19 @@ def simulate_size(
 
 # %% ../../nbs/studies/rates.ipynb #0b202236
 def simulate_power(
-    fit: Any, truth: Any, divergences: DivergenceLike | Iterable[DivergenceLike] = (0, 2 / 3, 1),
-    methods: str | Iterable[str] = ("chi2", "normal", "auto"), *, adjust: bool = False, alpha: float | Iterable[float] = 0.05,
-    n_simulations: int = 10_000, alternative: str | None = None, sampling: str | None = None, rng: Seed = None, n_jobs: int = 1,
-) -> pd.DataFrame:  # fmt: skip
+    fit: Any,
+    truth: Any,
+    divergences: DivergenceLike | Iterable[DivergenceLike] = (0, 2 / 3, 1),
+    methods: str | Iterable[str] = ("chi2", "normal", "auto"),
+    *,
+    adjust: bool = False,
+    alpha: float | Iterable[float] = 0.05,
+    n_simulations: int = 10_000,
+    alternative: str | None = None,
+    sampling: str | None = None,
+    rng: Seed = None,
+    n_jobs: int = 1,
+) -> pd.DataFrame:
     """Estimate how often each test rejects a model when the counts come from `truth`.
 
     Parameters
@@ -236,8 +247,8 @@ def simulate_power(
     fit : Fit, design or statsmodels results
         The model that is tested. It also gives the groups and their sizes.
     truth : table, Fit or design
-        Probabilities laid out like `fit.expected` (for two categories, the first column is enough; for Poisson
-        counts, the means), or another model on the same rows.
+        Probabilities laid out like `fit.expected` (for two categories, the first column is enough;
+        for Poisson counts, the means), or another model on the same rows.
     adjust : bool
         Take the critical values from a simulation of `fit`, so that every test has the size `alpha`.
     divergences, methods, alpha, n_simulations, alternative, sampling, rng, n_jobs

@@ -8,12 +8,13 @@ __all__ = ['SampleSize', 'search', 'sample_size']
 # %% ../../nbs/studies/sample_size.ipynb #c19195cf
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..core.display import Card, Shown, number
+from ..core.display import Card, Shown, number, plural
 from ..core.divergences import DivergenceLike
 from ..core.errors import InputError, one_of, real_number, warn, whole_number
 from ..core.limits import Seed
@@ -60,11 +61,10 @@ class SampleSize(Shown):
             f"and the size is {self.size:.3f}"
         )
         spread = " to ".join(dict.fromkeys(number(size) for size in (self.sizes.min(), self.sizes.max())))
-        groups = f"{len(self.sizes):,} group{'s' * (len(self.sizes) > 1)} of {self.sizes.name} {spread}"
+        groups = f"{plural(len(self.sizes), 'group')} of {self.sizes.name} {spread}"
         goal = f"a power of {self.target:g} at level {self.alpha:g}"
-        if self.n is None:
-            text = f"No size up to n = {self.table.n.max():,} reaches {goal}. There the power is {rates}."
-        else:
+        text = f"No size up to n = {self.table.n.max():,} reaches {goal}. There the power is {rates}."
+        if self.n is not None:
             text = f"n = {self.n:,} reaches {goal}, in {groups}. The simulated power is {rates}."
         return Card(self.title, [text], [self.table], self.notes)
 
@@ -115,10 +115,14 @@ class _Curve:
         (found,) = estimates(study, [self.alpha], size, self.adjust, as_generator(self.seed), question.n_jobs)
         return found, size, test.method
 
-    def power(self, n: int, size: int) -> float:
-        if (n not in self.tried or self.tried[n][1] < size) and (found := self.run(n, size)) is not None:
-            self.tried[n] = found
-        return self.tried[n][0].rates[0].rate if n in self.tried else 0.0
+    def reaches(self, target: float, step: int, size: int, steps: int) -> bool:
+        """Whether the power is enough. A pilot run that fell far short is not repeated."""
+        known = self.tried.get(n := steps * step)
+        if known is None or (known[1] < size and known[0].rates[0].high > target - 0.1):
+            if (known := self.run(n, size)) is None:
+                return False
+            self.tried[n] = known
+        return known[0].rates[0].rate >= target
 
 # %% ../../nbs/studies/sample_size.ipynb #ea23ac03
 def _doubts(n: int | None, size: Rate, alpha: float) -> list[str]:
@@ -138,11 +142,11 @@ def _doubts(n: int | None, size: Rate, alpha: float) -> list[str]:
     return doubts
 
 
-def _conclusion(curve: _Curve, n: int | None, target: float, simulations: int, words: str) -> SampleSize:
+def _conclusion(curve: _Curve, n: int | None, target: float, words: str) -> SampleSize:
     if not curve.tried:
         raise InputError("max_n leaves too few observations to fit and test this model. Raise it.")
     last, question = n or max(curve.tried), curve.question
-    pair, null = resized(question.fit, curve.truth, last), curve.run(last, simulations, true=False)
+    pair, null = resized(question.fit, curve.truth, last), curve.run(last, curve.tried[last][1], true=False)
     assert pair is not None and null is not None
     rows = [(each, *found.rates[0], size, used) for each, (found, size, used) in sorted(curve.tried.items())]
     table = pd.DataFrame(rows, columns=["n", *Rate._fields, "n_simulations", "used"])
@@ -158,11 +162,21 @@ def _conclusion(curve: _Curve, n: int | None, target: float, simulations: int, w
     )
     return SampleSize(n, sizes, rate, (low, high), size.rate, target, curve.alpha, table, title, tuple(notes))
 
+# %% ../../nbs/studies/sample_size.ipynb #e44d4cf9
+def _find(curve: _Curve, target: float, size: int, max_n: int | None) -> SampleSize:
+    now, step, by_rows, words = growth(curve.question.fit, curve.truth)
+    usual = max(5000 if by_rows else 10**7, 4 * now)
+    most = usual if max_n is None else whole_number("max_n", max_n, step, 10**12)
+    quick = min(size, max(size // 10, round(20 / curve.alpha)))
+    pilot, full = (partial(curve.reaches, target, step, runs) for runs in (quick, size))
+    steps = search(pilot, full, now // step, most // step)
+    return _conclusion(curve, None if steps is None else steps * step, target, words)
+
 # %% ../../nbs/studies/sample_size.ipynb #4d9c1bf1
 def sample_size(
-    fit: Any, truth: Any, *, power: float = 0.8, divergence: DivergenceLike = 2 / 3, method: str = "auto", alpha: float = 0.05,
-    adjust: bool = False, alternative: str | None = None, max_n: int | None = None, n_simulations: int = 4000,
-    rng: Seed = None, n_jobs: int = 1,
+    fit: Any, truth: Any, *, power: float = 0.8, divergence: DivergenceLike = 2 / 3, method: str = "auto",
+    alpha: float = 0.05, adjust: bool = False, alternative: str | None = None, max_n: int | None = None,
+    n_simulations: int = 4000, rng: Seed = None, n_jobs: int = 1,
 ) -> SampleSize:  # fmt: skip
     """Find how many observations a test needs, to reject `fit` when the counts come from `truth`.
 
@@ -188,27 +202,8 @@ def sample_size(
     >>> 230 < found.n < 290
     True
     """
-    question, size = (
-        ask(studied(fit), divergence, alternative=alternative, rng=rng, n_jobs=n_jobs),
-        as_simulations(n_simulations),
-    )
-    alpha, source = real_number("alpha", alpha, 0, 1), as_truth(question.fit, truth)
-    target, (now, step, by_rows, words) = real_number("power", power, alpha, 1), growth(question.fit, source)
-    most = (
-        max(5000 if by_rows else 10**7, 4 * now)
-        if max_n is None
-        else whole_number("max_n", max_n, step, 10**12)
-    )
-    method, seed = (
-        one_of("method", method, ["auto", *METHODS]),
-        int(as_generator(question.rng).integers(2**63)),
-    )
+    question = ask(studied(fit), divergence, alternative=alternative, rng=rng, n_jobs=n_jobs)
+    method, alpha = one_of("method", method, ["auto", *METHODS]), real_number("alpha", alpha, 0, 1)
+    source, seed = as_truth(question.fit, truth), int(as_generator(question.rng).integers(2**63))
     curve = _Curve(question, source, method, alpha, as_flag("adjust", adjust), alternative is None, seed)
-    quick = min(size, max(size // 10, round(20 / alpha)))
-    steps = search(
-        lambda k: curve.power(k * step, quick) >= target,
-        lambda k: curve.power(k * step, size) >= target,
-        now // step,
-        most // step,
-    )
-    return _conclusion(curve, None if steps is None else steps * step, target, size, words)
+    return _find(curve, real_number("power", power, alpha, 1), as_simulations(n_simulations), max_n)
