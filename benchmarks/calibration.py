@@ -50,7 +50,7 @@ def rates(names, trials, options):
 
 
 if __name__ == "__main__":
-    options = arguments(__doc__, datasets=4000)
+    options = arguments(__doc__, datasets=2000)
     columns = ["True model", "`auto`", "`normal`", "`chi2`", "`chi2`, deviance"]
     rates(columns, {name: partial(by_method, design) for name, design in DESIGNS.items()}, options)
     rates(

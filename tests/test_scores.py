@@ -41,6 +41,14 @@ def test_the_partition_test_is_the_score_test_of_a_factor(anes):
     assert (result.statistic, result.df) == (approx(wanted), 12)
 
 
+def test_the_partition_bootstrap_meets_chi2_on_large_cells(anes):
+    fit, cells = pdv.fit_binomial("vote ~ selfLR + income", anes), pd.qcut(anes.age, 4)
+    limit, drawn = (
+        pdv.partition_test(fit, cells, method=m, n_resamples=1999, rng=0) for m in ("chi2", "bootstrap")
+    )
+    assert drawn.statistic == limit.statistic and drawn.pvalue == approx(limit.pvalue, abs=0.04)
+
+
 def test_partitions_that_cannot_be_used(anes):
     fit = pdv.fit_binomial("vote ~ C(selfLR) + age", anes)
     for cells, message in ((anes.selfLR, "nothing to test"), ([1, 2], "944 rows"), ([None] * 944, "None")):

@@ -97,7 +97,7 @@ def _coded(frame: pd.DataFrame, weight: Array, notes: list[str]) -> tuple[dict[s
     inside = np.min(codes, axis=0) >= 0
     return levels, inside, np.ravel_multi_index([c[inside] for c in codes], [len(x) for x in levels.values()])
 
-# %% ../../nbs/data/contingency.ipynb #e2247caa
+# %% ../../nbs/data/contingency.ipynb #d6c6ed71
 def _split_terms(formula: Formula, factors: list[str]) -> tuple[tuple[tuple[int, ...], ...], list[Any]]:
     axis = {
         form: factors.index(v.column)
@@ -120,7 +120,7 @@ def _split_terms(formula: Formula, factors: list[str]) -> tuple[tuple[tuple[int,
             )
     return tuple(sorted(hierarchy, key=lambda axes: (len(axes), axes))), numeric
 
-
+# %% ../../nbs/data/contingency.ipynb #e2247caa
 def _by_cell(name: str, cells: pd.MultiIndex, frame: pd.DataFrame) -> pd.Series:
     """A factor's level in each cell, or the value of a score column that follows from the factors."""
     if name in cells.names:

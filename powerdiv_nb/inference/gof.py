@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['LONG_WORK', 'testable', 'default_alternative', 'ask', 'is_long_work', 'large_sample_method', 'impossible_cells',
-           'nothing_to_test', 'conclude', 'answer', 'gof']
+           'reproduced', 'nothing_to_test', 'conclude', 'answer', 'gof']
 
 # %% ../../nbs/inference/gof.ipynb #507b8a48
 from collections.abc import Callable
@@ -17,7 +17,7 @@ import pandas as pd
 
 from ..core.divergences import Divergence, DivergenceLike, as_measure
 from ..core.errors import InputError, one_of, warn
-from ..core.limits import Seed
+from ..core.limits import Array, Seed
 from ..core.parallel import as_generator, as_jobs
 from ..core.result import Result
 from .adequacy import chi2_doubt, live_means, mostly_single, normal_doubt, sparseness
@@ -26,8 +26,9 @@ from .exact import QUICK, TooCostly
 from .methods import METHODS, Answer, Question, by_exact
 from ..models.adapters import from_model
 from ..models.fit import NOT_CONVERGED, Fit, cell_names
+from ..models.model import Batch
 
-# %% ../../nbs/inference/gof.ipynb #f90f12e7
+# %% ../../nbs/inference/gof.ipynb #7c98ca87
 def testable(fit: Any) -> Fit:
     """A fit with counts and a usable estimate."""
     ours = from_model(fit)
@@ -43,7 +44,7 @@ def testable(fit: Any) -> Fit:
 def default_alternative(fit: Fit) -> str:
     return "two-sided" if mostly_single(fit.batch) else "greater"
 
-
+# %% ../../nbs/inference/gof.ipynb #f90f12e7
 def ask(
     fit: Fit, divergence: DivergenceLike, *, sampling: str | None = None, alternative: str | None = None,
     n_resamples: int = 9999, standardize: bool = True, rng: Seed = None, n_jobs: int = 1,
@@ -112,27 +113,29 @@ def _automatic(question: Question) -> tuple[str, Answer]:
     method = large_sample_method(question)
     return method, METHODS[method](question)
 
-# %% ../../nbs/inference/gof.ipynb #ec1d56b9
+# %% ../../nbs/inference/gof.ipynb #0c5c7feb
 def impossible_cells(fit: Fit) -> str:
     """Those with counts but no probability, in words."""
     mask = (fit.batch.expected == 0) & (fit.batch.counts > 0)
     return cell_names(fit.table, mask[..., 0]) if mask.any() else ""
 
 
+def reproduced(batch: Batch) -> Array:
+    """For each table, whether separation has left the model with nothing but the counts themselves."""
+    if not batch.separated.any():
+        return batch.separated
+    fixed, tangent = batch.model.fixed_totals, batch.tangent
+    free = (batch.expected > 0).sum((0, 1)) - (batch.totals > 0).sum(0) * fixed
+    return batch.separated & (free <= tangent.information.kept.sum(0) - (fixed and not tangent.space.pooled))
+
+
 def nothing_to_test(fit: Fit) -> str:
     """Why no statistic can vary, or an empty string."""
     if fit.df == 0:
         return "the model is saturated"
-    batch = fit.batch
-    if batch.separated[0]:
-        free = (batch.expected > 0).sum() - fit.n_groups * batch.model.fixed_totals
-        if free <= batch.tangent.information.kept.sum() - (
-            not batch.tangent.space.pooled and batch.model.fixed_totals
-        ):
-            return "with the separation, the model reproduces the counts exactly"
-    return ""
+    return "with the separation, the model reproduces the counts exactly" if reproduced(fit.batch)[0] else ""
 
-
+# %% ../../nbs/inference/gof.ipynb #ec1d56b9
 def _settled(question: Question, method: str) -> Answer | None:
     if cells := impossible_cells(question.fit):
         note = f"The hypothesis is refuted: it gives no probability to {cells}, which was observed."
@@ -148,7 +151,7 @@ def _settled(question: Question, method: str) -> Answer | None:
     warn(message := f"There is nothing to test: {reason}. The p-value of 1 is no evidence for the model.")
     return Answer({"pvalue": 1.0}, (message,))
 
-# %% ../../nbs/inference/gof.ipynb #447af058
+# %% ../../nbs/inference/gof.ipynb #e1190f38
 def _contributions(fit: Fit, divergence: Divergence) -> pd.DataFrame:
     y, mu = fit.batch.counts[..., 0].T, fit.batch.expected[..., 0].T
     group, category = np.nonzero((y > 0) | (mu > 0))
@@ -161,7 +164,7 @@ def _contributions(fit: Fit, divergence: Divergence) -> pd.DataFrame:
     frame = pd.DataFrame({**labels, "observed": y.astype(np.int64), "expected": mu, "contribution": values})
     return frame.sort_values("contribution", ascending=False, kind="stable", ignore_index=True)
 
-
+# %% ../../nbs/inference/gof.ipynb #447af058
 def conclude(question: Question, method: str, answer: Answer, advice: str = "Use method='auto'.") -> Result:
     """The result of a method, with a warning if it was in doubt."""
     fit, notes = question.fit, [*question.fit.notes, *answer.notes]

@@ -13,10 +13,10 @@ from scipy import linalg, special
 
 from ..core.limits import Array
 from .adequacy import chi2_doubt, normal_doubt
-from .battery import Findings, Member, evidence_of, surprise
+from .battery import Findings, Member, evidence_of
 from .methods import normal_pvalue
 from .minp import step_down
-from .scores import effective_count
+from .scores import effective_count, surprise
 from .standardize import for_resampling
 from ..models.fit import Fit
 from ..models.model import Batch, Suspect
@@ -85,7 +85,7 @@ class _Sketcher:
         sketch = _sketch(blocks, self.signed_root).T
         return linalg.svd(sketch - self.own @ (self.own.T @ sketch), full_matrices=False)[0][:, :rank]
 
-# %% ../../nbs/inference/large.ipynb #ecceee99
+# %% ../../nbs/inference/large.ipynb #2e20ff71
 DRAWS = 10_000
 
 
@@ -104,7 +104,7 @@ def _adjusted(pvalues: Array, sketches: list[Array | None], rng: np.random.Gener
     adjusted[order] = np.maximum.accumulate(adjusted[order])
     return adjusted
 
-
+# %% ../../nbs/inference/large.ipynb #ecceee99
 def by_limit(
     fit: Fit, members: list[Member], skipped: list[Suspect], rng: np.random.Generator
 ) -> tuple[Findings, bool]:

@@ -125,7 +125,7 @@ def _bootstrap(
         "notes": notes,
     }
 
-
+# %% ../../nbs/inference/nested.ipynb #5af3d7ad
 def _chi2(smaller: Batch, larger: Batch, value: float, df: int) -> dict[str, Any]:
     events = smaller.expected.sum() - (
         smaller.expected.max(0).sum() if smaller.model.fixed_totals and smaller.counts.shape[1] > 1 else 0

@@ -102,7 +102,7 @@ def _poisson(result: Any, weights: dict[str, Array] | None = None) -> _Foreign:
         result.model.endog, _fit_poisson, {**extras, **(weights or {})}, result.model.predict(result.params)
     )
 
-# %% ../../nbs/models/adapters.ipynb #9f8eaa66
+# %% ../../nbs/models/adapters.ipynb #0394bbf5
 def _binary(link: str, result: Any) -> _Foreign:
     return _Foreign(result.model.endog, partial(_binomial, link), _offset(result.model), result.predict())
 
@@ -113,7 +113,7 @@ def _multinomial(result: Any) -> _Foreign:
         pd.Categorical.from_codes(result.model.endog, labels), fit_multinomial, {}, result.predict()[:, 0]
     )
 
-
+# %% ../../nbs/models/adapters.ipynb #9f8eaa66
 def _ordinal(result: Any) -> _Foreign:
     model, links = (
         result.model,
@@ -218,7 +218,7 @@ def _compared(fit: Fit, predicted: Array, penalized: bool) -> Fit:
         return fit
     return replace(fit, notes=(*fit.notes, note))
 
-
+# %% ../../nbs/models/adapters.ipynb #bb445003
 def _from_statsmodels(result: Any) -> Fit:
     model = result.model
     if (reader := _READERS.get(type(model).__name__)) is None:

@@ -164,7 +164,7 @@ def _check_identified(model: Custom, points: Array) -> None:
             f"{best.sum()} of the {len(best)} can be estimated. Fix or remove {listing(lost)}."
         )
 
-# %% ../../nbs/models/custom.ipynb #139b319f
+# %% ../../nbs/models/custom.ipynb #a062dd54
 @np.errstate(all="ignore")
 def _best_start(model: Custom, table: Table, given: Array | None) -> Array:
     points = _valid_points(model, _cloud(len(model.names)) if given is None else given, table)
@@ -187,7 +187,7 @@ def _best_start(model: Custom, table: Table, given: Array | None) -> Array:
     )
     return best if given is None else given
 
-
+# %% ../../nbs/models/custom.ipynb #139b319f
 def _against_assumptions(fit: Fit, expressions: list[Any]) -> Fit:
     """Say so if an estimate has a sign that its symbol was declared not to have."""
     for symbol in sorted({s for e in expressions for s in e.free_symbols}, key=str):

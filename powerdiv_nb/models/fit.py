@@ -61,7 +61,7 @@ class _Fitted:
 
     @property
     def converged(self) -> bool:
-        return bool(self.batch.converged[0] and not self.batch.separated[0])
+        return self.batch.model.has_estimate(self.batch)
 
     @property
     def loglik(self) -> float:
@@ -140,7 +140,7 @@ class Fit(_Estimated, Shown):
     observed, expected : DataFrame
         Counts, groups by categories.
     n_groups, df, loglik, converged, notes
-        `converged` is False also when an estimate lies at infinity; the notes say which.
+        `converged` is False also for a regression with separation; the notes say which.
 
     Examples
     --------

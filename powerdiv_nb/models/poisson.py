@@ -121,7 +121,7 @@ def read_poisson(
             )
     return response
 
-
+# %% ../../nbs/models/poisson.ipynb #3eb864e0
 def fit_poisson(formula: str, data: Any, *, exposure: str | None = None) -> Fit:
     """Fit a Poisson regression with the log link.
 

@@ -94,6 +94,9 @@ class Regression(Covariates):
     def frozen(self) -> Self:
         return replace(self, history=None)
 
+    def has_estimate(self, batch: Batch) -> bool:
+        return bool(batch.converged[0] and not batch.separated[0])
+
     def take(self, tables: Array) -> Self:
         return self if self.history is None else replace(self, columns=self.columns.take(tables))
 

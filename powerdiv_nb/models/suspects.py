@@ -150,7 +150,7 @@ def interactions(table: RegressionTable, variables: list[Feature]) -> list[Suspe
         found.append(Suspect("interaction", "", reason="the model has fewer than two covariates"))
     return found
 
-
+# %% ../../nbs/models/suspects.ipynb #15864928
 def memory(table: RegressionTable) -> list[Suspect]:
     """The first two lags of the response that the model does not use."""
     if (history := table.history) is None:

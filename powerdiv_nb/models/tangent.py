@@ -171,7 +171,7 @@ def combine(blocks: Sequence[Block], coefficients: Array) -> Array:
         total = total + (rows if block.pattern is None else rows * block.pattern)
     return total
 
-# %% ../../nbs/models/tangent.ipynb #fd0d1349
+# %% ../../nbs/models/tangent.ipynb #e70b2a2c
 class Projected(NamedTuple):
     """Scores and their covariance, net of the fitted parameters."""
 
@@ -179,7 +179,7 @@ class Projected(NamedTuple):
     covariance: Array
     before: Array  # the covariance before the subtraction, against which "none left" is judged
 
-
+# %% ../../nbs/models/tangent.ipynb #fd0d1349
 class Tangent:
     """The directions in which a batch of fitted models could move."""
 

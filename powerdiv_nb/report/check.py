@@ -185,7 +185,7 @@ def _findings(
         fit, members, skipped, n_resamples or (1999 if work <= 100_000 else 999), rng, n_jobs
     )
 
-
+# %% ../../nbs/report/check.ipynb #af7e77a3
 def _untestable(fit: Fit, skipped: list[Suspect]) -> Report:
     reason = nothing_to_test(fit) or "no statistic can vary on this design"
     warn(words := f"There is nothing to test: {reason}. The p-value of 1 is no evidence for the model.")

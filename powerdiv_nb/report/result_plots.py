@@ -20,7 +20,7 @@ from ..inference.gof import is_long_work, testable
 from ..inference.profile import Profile
 from .style import BLUE, GREEN, GREY, ORANGE, axes, literal
 
-# %% ../../nbs/report/result_plots.ipynb #9884c8e0
+# %% ../../nbs/report/result_plots.ipynb #c18032b5
 def _laws(result: Result, values: Any) -> dict[str, Any]:
     if result.z is None:
         spread = (
@@ -33,7 +33,7 @@ def _laws(result: Result, values: Any) -> dict[str, Any]:
         "normal": stats.norm(),
     }
 
-
+# %% ../../nbs/report/result_plots.ipynb #9884c8e0
 def null_distribution(result: Result, ax: Axes | None = None) -> Axes:
     """The resampled null distribution of a test, with the χ² and normal curves over it.
 
@@ -88,7 +88,7 @@ def null_distribution(result: Result, ax: Axes | None = None) -> Axes:
     ax.legend(frameon=False, fontsize="small")
     return ax
 
-# %% ../../nbs/report/result_plots.ipynb #859fb609
+# %% ../../nbs/report/result_plots.ipynb #63ed18d6
 def profile_of(fit: Any, rng: Seed = 0) -> Profile:
     """A profile that is cheap enough for a picture."""
     ours = testable(fit)
@@ -96,7 +96,7 @@ def profile_of(fit: Any, rng: Seed = 0) -> Profile:
         ours, n_resamples=0 if is_long_work(ours) else 999 if ours.batch.counts.size < 2000 else 199, rng=rng
     )
 
-
+# %% ../../nbs/report/result_plots.ipynb #859fb609
 def pvalue_curve(
     fit: Any,
     ax: Axes | None = None,

@@ -94,7 +94,7 @@ def _in_general(fit: Fit, member: Member) -> tuple[str, str]:
     )
     return f"the groups vary more than the model allows, most of all {worst}", advice
 
-
+# %% ../../nbs/report/verdict.ipynb #159ce0b3
 def _percent(share: float) -> str:
     return (
         "less than 0.01%" if share < 1e-4 else f"about {100 * share:.2g}%" if share < 0.99 else "nearly all"

@@ -22,9 +22,9 @@ from ..core.parallel import run_chunks
 from ..inference.bartlett import deviance_excess, edgeworth_tails, require_bartlett
 from ..inference.bootstrap import chunk_size, sided
 from ..inference.exact import QUICK, TooCostly
-from ..inference.gof import large_sample_method
+from ..inference.gof import large_sample_method, reproduced
 from ..inference.methods import Question, by_exact, normal_pvalue
-from ..inference.standardize import standardized, statistic
+from ..inference.standardize import for_resampling, standardized, statistic
 from ..models.adapters import from_model
 from ..models.fit import Fit
 from ..models.model import Batch
@@ -116,17 +116,6 @@ def _degrees(batch: Batch) -> tuple[Array, Array]:
         df[at if odd[at] else ~odd], nominal[at] = known[key]
     return df, nominal & batch.separated
 
-
-def _reproduced(batch: Batch) -> Array:
-    """Whether separation has left the model with nothing but the counts themselves."""
-    if not batch.separated.any():
-        return batch.separated
-    fixed = batch.model.fixed_totals
-    free = (batch.expected > 0).sum((0, 1)) - (batch.totals > 0).sum(0) * fixed
-    return batch.separated & (
-        free <= batch.tangent.information.kept.sum(0) - (not batch.tangent.space.pooled and fixed)
-    )
-
 # %% ../../nbs/studies/trials.ipynb #5e7299fe
 class Trial:
     """A batch of refitted tables, and what their tests have in common."""
@@ -188,8 +177,16 @@ def _is_scaled(test: Test) -> bool:
     return test.method == "bootstrap" and finite_at_zero(base_of(test.measure))
 
 
+def _pivot(trial: Trial, test: Test, when_flat: float = 0.0) -> Array:
+    """The statistic that `gof` would bootstrap."""
+    if not _is_scaled(test):
+        return trial.raw(test.measure)
+    found = for_resampling(trial.batch, base_of(test.measure), trial.fixed_totals)
+    return np.where(found.flat, when_flat, found.z)
+
+
 def _simulated(trial: Trial, test: Test) -> tuple[Array, Array]:
-    score = _normal(trial, test)[0] if _is_scaled(test) else trial.raw(test.measure)
+    score = _pivot(trial, test, when_flat=np.nan)
     return score, np.full(len(score), np.nan)
 
 
@@ -208,7 +205,7 @@ def outcomes(trial: Trial, tests: Sequence[Test]) -> Array:
     """The scores and the p-values, with shape (2, tests, tables)."""
     batch = trial.batch
     found = np.stack([_METHODS[test.method](trial, test) for test in tests], axis=1)
-    found[..., ~batch.converged | _reproduced(batch)] = np.nan
+    found[..., ~batch.converged | reproduced(batch)] = np.nan
     if not batch.expected.all():
         refuted = ((batch.expected == 0) & (batch.counts > 0)).any((0, 1))
         found[0][:, refuted], found[1][:, refuted] = np.inf, trial.alternative == "less"
@@ -229,7 +226,7 @@ def _resampled(trial: Trial, tests: Sequence[Test]) -> Array:
     scores = np.full((len(tests), len(trial.batch.converged)), np.nan)
     for row, test in zip(scores, tests):
         if test.method == "bootstrap":
-            row[:] = trial.z(test.measure)[0] if _is_scaled(test) else trial.raw(test.measure)
+            row[:] = _pivot(trial, test)
     return np.where(trial.batch.converged, scores, np.nan)
 
 # %% ../../nbs/studies/trials.ipynb #3de2cc4b
