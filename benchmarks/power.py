@@ -8,9 +8,13 @@ from functools import partial
 import numpy as np
 from common import arguments, header, repeat, row
 from designs import COMPOUND, DESIGNS
-from scipy.special import expit
 
 import powerdiv_nb as pdv
+
+
+def expit(eta):
+    return 1 / (1 + np.exp(-eta))
+
 
 TRUTHS = {
     "expit(η), the null": lambda eta, a, d, c: expit(eta),

@@ -1,4 +1,7 @@
-"""Modules:
+"""Fit a model with one of the `fit_` functions, or bring one from statsmodels, and pass it to `check`. For a single
+statistic use `gof`, and for known probabilities `multinomial_test`.
+
+Modules:
 
 - `powerdiv_nb.core.formulas`: The formulas that the package runs on, printed from the derivations in `pdv.symbolic`."""
 

@@ -1337,6 +1337,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                           'powerdiv_nb.models.fixed.fit_fixed': ( 'models/fixed.html#fit_fixed',
                                                                                   'powerdiv_nb/models/fixed.py')},
             'powerdiv_nb.models.links': { 'powerdiv_nb.models.links.Link': ('models/links.html#link', 'powerdiv_nb/models/links.py'),
+                                          'powerdiv_nb.models.links.Link.__reduce__': ( 'models/links.html#link.__reduce__',
+                                                                                        'powerdiv_nb/models/links.py'),
                                           'powerdiv_nb.models.links.Tails': ('models/links.html#tails', 'powerdiv_nb/models/links.py'),
                                           'powerdiv_nb.models.links._cauchit': ( 'models/links.html#_cauchit',
                                                                                  'powerdiv_nb/models/links.py'),

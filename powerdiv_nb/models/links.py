@@ -56,6 +56,9 @@ class Link(NamedTuple):
     quantile: Callable[[Array], Array]
     law: str  # its name in scipy.stats
 
+    def __reduce__(self) -> tuple[Callable[[str], "Link"], tuple[str]]:
+        return as_link, (self.name,)  # by name, since scipy's functions do not always unpickle in a worker
+
 
 def _cloglog_quantile(p: Array) -> Array:
     return np.log(-np.log1p(-p))
