@@ -10,7 +10,8 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special, stats
+import scipy
+from scipy import special
 
 from ..core.errors import one_of
 from ..core.limits import Array
@@ -85,6 +86,6 @@ FAR = 1e-120
 
 def far_tail(link: Link, eta: Array, success: bool) -> tuple[Array, Array, Array]:
     """The log probability of a success or a failure, with its slope and curvature in η, for any η."""
-    law, step = getattr(stats, link.law), 1e-3
+    law, step = getattr(scipy.stats, link.law), 1e-3
     left, middle, right = ((law.logcdf if success else law.logsf)(eta + h) for h in (-step, 0, step))
     return middle, (right - left) / (2 * step), np.maximum((2 * middle - left - right) / step**2, 0)

@@ -13,7 +13,8 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy import special, stats
+import scipy
+from scipy import special
 
 from ..core.cholesky import Cholesky, diagonal
 from ..core.display import listing, plural
@@ -254,7 +255,7 @@ class SameMargins(Fixed):
 
     def draws(self, batch: Batch, size: int, rng: np.random.Generator, fixed_totals: bool) -> Iterator[Array]:
         for count in batch.portions(size):
-            tables = stats.random_table(self.rows, self.columns).rvs(size=count, random_state=rng)
+            tables = scipy.stats.random_table(self.rows, self.columns).rvs(size=count, random_state=rng)
             yield np.ascontiguousarray(tables.reshape(count, 1, -1).T, float)
 
 
