@@ -23,7 +23,7 @@ from ..report.check import check
 # %% ../../nbs/app/demo.ipynb #83efe7fb
 def _tested(fit: Fit, lambda_: float, method: str, seed: int) -> tuple[Result, str]:
     """A result, and its p-value with a star if it warned."""
-    with warnings.catch_warnings(record=True) as caught:
+    with warnings.catch_warnings(record=True, action="always") as caught:
         warnings.simplefilter("always", ReliabilityWarning)
         result = gof(fit, lambda_, method=method, rng=seed)
     warned = any(issubclass(warning.category, ReliabilityWarning) for warning in caught)
