@@ -124,6 +124,8 @@ def test_poisson_with_exposure():
     assert fit.notes == ("Dropped 1 row with t = 0.",)
     with pytest.raises(pdv.InputError, match="t is 0 at row 2"):
         pdv.fit_poisson("y ~ x", data.assign(y=1), exposure="t")
+    with pytest.raises(pdv.InputError, match="0 in every row"):
+        pdv.fit_poisson("y ~ x", data.assign(y=0))
 
 
 def test_simulate_has_the_fitted_means(mice):

@@ -134,4 +134,6 @@ def count_response(columns: list[pd.Series]) -> Response:
     """One count a row, with no fixed total."""
     if len(columns) != 1:
         raise InputError(f"A Poisson model takes one count column left of ~, not {len(columns)}.")
-    return _from_counts(column_counts(columns[0])[:, None], [columns[0].name])
+    if not (counts := column_counts(columns[0])).any():
+        raise InputError(f"{columns[0].name} is 0 in every row, so there is no rate to model.")
+    return _from_counts(counts[:, None], [columns[0].name])
