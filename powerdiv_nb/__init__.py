@@ -15,7 +15,7 @@ __all__ = ['check', 'gof', 'Fit', 'Report', 'Result', 'InputError', 'Reliability
            'Bhattacharyya', 'design', 'simulate_size', 'simulate_power', 'sample_size', 'optimal_divergence',
            'datasets', 'read_table', 'plots', 'symbolic', 'explore']
 
-# %% ../nbs/00_init.ipynb #cfd0faa7
+# %% ../nbs/00_init.ipynb #83e15512
 import importlib as _importlib
 import typing as _typing
 
@@ -25,26 +25,26 @@ from .core.phi import Phi
 from .core.renyi import Bhattacharyya, Renyi, SharmaMittal
 from .core.result import Result
 from .data import datasets
-from .data.files import read_table
 from .data.statistic import power_divergence
+from .families.adapters import from_model
+from .families.binomial import fit_binomial
+from .families.custom import fit_symbolic
+from .families.fixed import fit_fixed
+from .families.loglinear import fit_loglinear
+from .families.multinomial import fit_multinomial
+from .families.ordinal import fit_ordinal
+from .families.poisson import fit_poisson
+from .files.reader import read_table
 from .inference.compound import compound_test, multinomial_test
 from .inference.gof import gof
 from .inference.hosmer import hosmer_lemeshow
 from .inference.independence import independence_test
 from .inference.nested import compare, select
 from .inference.scores import partition_test, stukel, sum_of_squares
-from .models.adapters import from_model
-from .models.binomial import fit_binomial
-from .models.custom import fit_symbolic
 from .models.fit import Fit
-from .models.fixed import fit_fixed
-from .models.loglinear import fit_loglinear
-from .models.multinomial import fit_multinomial
-from .models.ordinal import fit_ordinal
-from .models.planned import design
-from .models.poisson import fit_poisson
 from .report.check import Report, check
 from .studies.eotest import optimal_divergence
+from .studies.planned import design
 from .studies.rates import simulate_power, simulate_size
 from .studies.sample_size import sample_size
 

@@ -9,7 +9,7 @@ from pytest import approx
 from scipy.special import expit
 
 import powerdiv_nb as pdv
-from powerdiv_nb.inference.minp import min_p
+from powerdiv_nb.diagnosis.minp import min_p
 
 
 @pytest.fixture(autouse=True)

@@ -12,7 +12,9 @@ from scipy import stats
 
 from powerdiv_nb.core.divergences import Bounded, Gaussian, Power
 from powerdiv_nb.core.errors import InputError
-from powerdiv_nb.inference.exact import LIMIT, QUICK, TooCostly, exact_tail
+from powerdiv_nb.inference.exact.cost import LIMIT, QUICK
+from powerdiv_nb.inference.exact.enumeration import TooCostly
+from powerdiv_nb.inference.exact.tail import exact_tail
 
 BENFORD = np.log10(1 + 1 / np.arange(1, 10))
 PEARSON, DEVIANCE = Power(1).cells, Power(0).cells

@@ -12,14 +12,14 @@ import pytest
 from scipy import optimize, special, stats
 
 import powerdiv_nb as pdv
+from powerdiv_nb.families.binomial import Binomial
 from powerdiv_nb.inference.gof import ask
-from powerdiv_nb.models.binomial import Binomial
-from powerdiv_nb.models.resize import resized
-from powerdiv_nb.models.truth import as_truth
 from powerdiv_nb.report.study_plots import power_curve, rates
 from powerdiv_nb.studies import trials
 from powerdiv_nb.studies.eotest import local_alternative
 from powerdiv_nb.studies.rates import referred_rate
+from powerdiv_nb.studies.resize import resized
+from powerdiv_nb.studies.truth import as_truth
 
 X = {"x": np.linspace(-1, 1, 12)}
 DAYS = {"x": np.sin(np.arange(80.0))}
