@@ -11,7 +11,8 @@ from scipy.special import expit
 
 import powerdiv_nb as pdv
 from powerdiv_nb.core import parallel
-from powerdiv_nb.inference.bootstrap import Resampled, accounting, monte_carlo
+from powerdiv_nb.inference.bootstrap import Resampled, accounting
+from powerdiv_nb.inference.montecarlo import monte_carlo
 
 MICE = {
     -0.5: (13.981702, 9.107541, 29.066429, 0.904074, 9.237449, 30.393638, 0.860551),
@@ -64,7 +65,7 @@ def test_rows_of_one_are_a_special_case_of_groups(anes, quiet):
     fit = pdv.fit_ordinal("PID ~ selfLR + age", anes, groups="rows")
     for divergence in (pdv.Power(-0.5), pdv.Power(1), pdv.Bounded()):
         assert pdv.gof(fit, divergence, method="normal").z == approx(
-            _grouped(fit.batch, divergence, True, False).z[0]
+            _grouped(fit.batch, divergence, quick=False).z[0]
         )
 
 
@@ -82,10 +83,10 @@ def test_poisson_resamples_drop_their_empty_rows(quiet):
 
     x = np.linspace(-1, 1, 40)
     fit = pdv.fit_binomial("y ~ x", {"x": x, "y": np.arange(40) % 3, "n": 2}, trials="n")
-    batch = next(fit.batch.resamples(1, np.random.default_rng(0), fixed_totals=False))
+    batch = next(fit.batch.under("poisson").resamples(1, np.random.default_rng(0)))
     again = pdv.fit_binomial("a + b ~ x", {"x": x, "a": batch.counts[0, :, 0], "b": batch.counts[1, :, 0]})
     assert again.n_groups < 40
-    assert standardized(batch, pdv.Power(0), False).z[0] == approx(
+    assert standardized(batch, pdv.Power(0)).z[0] == approx(
         pdv.gof(again, 0, method="normal", sampling="poisson").z
     )
 

@@ -9,7 +9,8 @@ from scipy import stats
 
 import powerdiv_nb as pdv
 from powerdiv_nb.core import formulas
-from powerdiv_nb.core.moments import SERIES_FROM, multinomial_moments, poisson_cells, poisson_sums
+from powerdiv_nb.core.moments import SERIES_FROM, cell_sums, multinomial_moments, poisson_cells
+from powerdiv_nb.core.sums import nodes
 
 DIVERGENCES = [*map(pdv.Power, (-0.9, -0.5, 0, 2 / 3, 1, 2)), pdv.Bounded(), pdv.Gaussian(4)]
 
@@ -51,7 +52,8 @@ def test_billions_meet_the_derived_expansion():
 @pytest.mark.parametrize("lam", [-0.99, -0.5, 0, 2 / 3, 1, 2, 5, 8])
 def test_series_and_sums_agree_at_the_switch(lam):
     mu = np.array([SERIES_FROM * max(1, (lam + 1) / 6) ** 2])
-    assert poisson_cells(pdv.Power(lam), mu) == approx(poisson_sums(pdv.Power(lam), mu), rel=1e-9)
+    summed = cell_sums(pdv.Power(lam), mu, nodes(mu))
+    assert np.array(poisson_cells(pdv.Power(lam), mu)) == approx(summed, rel=1e-9)
 
 
 @pytest.mark.parametrize("divergence", DIVERGENCES)
@@ -60,6 +62,6 @@ def test_poisson_moments_equal_a_long_sum(divergence, mu):
     x = np.arange(7000)
     chance, a = stats.poisson.pmf(x, mu), divergence.cells(x, mu)
     centred = chance * (a - chance @ a)
-    mean, residual, slope, square = poisson_cells(divergence, np.array([mu]))[:, 0]
+    mean, residual, slope, square = np.ravel(poisson_cells(divergence, np.array([mu])))
     wanted = [chance @ a, centred @ a, centred @ (x - mu), centred @ (x - mu) ** 2]
     assert [mean, residual + slope**2 * mu, slope * mu, square] == approx(wanted, rel=1e-8, abs=1e-10)

@@ -14,6 +14,7 @@ from scipy import optimize, special, stats
 import powerdiv_nb as pdv
 from powerdiv_nb.families.binomial import Binomial
 from powerdiv_nb.inference.gof import ask
+from powerdiv_nb.inference.nulls import NULLS, Statistics, Tail, tail
 from powerdiv_nb.report.study_plots import power_curve, rates
 from powerdiv_nb.studies import trials
 from powerdiv_nb.studies.eotest import local_alternative
@@ -45,9 +46,7 @@ def plan(name, **changes):
 
 def drawn(fit, truth, size=2000):
     """Tables for `fit`, as (tables, groups, categories)."""
-    return np.concatenate(
-        [t.T for t in truth.draws(fit.batch, size, np.random.default_rng(0), fit.batch.model.fixed_totals)]
-    )
+    return np.concatenate([t.T for t in truth.draws(fit.batch, size, np.random.default_rng(0))])
 
 
 def near(frame, wanted):
@@ -131,6 +130,31 @@ def test_a_bad_design_is_refused(name, changes, message):
         plan(name, **changes)
 
 
+@pytest.mark.parametrize("name", PLANS)
+def test_a_design_fits_nothing(name, monkeypatch):
+    monkeypatch.setattr("powerdiv_nb.models.model.maximize", lambda *_: pytest.fail("The solver was run."))
+    assert plan(name).df > 0
+
+
+@pytest.mark.parametrize("categories", range(2, 13))
+def test_planned_sizes_are_whole_for_any_number_of_categories(categories):
+    params = [*np.linspace(-2, 2, categories - 1), 1]
+    single = pdv.design("ordinal", "~ x", X, params=params, sizes=1)
+    assert pdv.simulate_size(single, 1, "normal", n_simulations=1, rng=0).attrs["alternative"] == "two-sided"
+    for size in range(1, 30):
+        assert (pdv.design("ordinal", "~ x", X, params=params, sizes=size).batch.totals == size).all()
+
+
+def test_a_study_runs_the_null_distribution_that_gof_runs(mice, monkeypatch, quiet):
+    def always_rejects(statistics, test):
+        score = statistics.value(test.measure)
+        return Tail(score, np.full(len(score), 0.001))
+
+    monkeypatch.setitem(NULLS, "chi2", always_rejects)
+    assert pdv.gof(mice, method="chi2").pvalue == 0.001
+    assert pdv.simulate_size(plan("binomial"), 1, "chi2", n_simulations=50, rng=0).rate[0] == 1
+
+
 def test_a_design_has_no_counts():
     design = plan("binomial")
     for use in (pdv.gof, lambda d: d.observed, lambda d: d.loglik, lambda d: d.residuals()):
@@ -167,11 +191,11 @@ def test_each_method_means_what_it_means_in_gof(name, changes, quiet):
         [(0, "bartlett"), (0, "edgeworth"), (0, "normal"), (2 / 3, "normal")],
     )
     pairs += [(-0.5, "chi2"), (pdv.Renyi(2), "chi2")]
-    tests, question = {}, ask(design, 0)
+    tests = {}
     for divergence, method in pairs:
         with suppress(pdv.InputError):
             tests[divergence, method] = trials.settled(ask(design, divergence), method)
-    study = trials.Study(design.batch, list(tests.values()), question.fixed_totals, question.alternative)
+    study = trials.Study(design.batch, list(tests.values()))
     (trial,) = study.trials(8, np.random.default_rng(0))
     theirs = np.full((len(tests), 8), np.nan)
     for table, counts in enumerate(trial.batch.counts.T):
@@ -180,17 +204,16 @@ def test_each_method_means_what_it_means_in_gof(name, changes, quiet):
             with suppress(pdv.InputError):
                 theirs[row, table] = pdv.gof(fit, divergence, method=method).pvalue
     trial.quick = False
-    np.testing.assert_allclose(trials.outcomes(trial, study.tests)[1], theirs, atol=1e-3)
+    np.testing.assert_allclose([tail(trial, test).pvalue for test in study.tests], theirs, atol=1e-3)
     assert np.isfinite(theirs).sum() >= 8
 
 
 @pytest.mark.parametrize("name", ["binomial", "multinomial", "ordinal", "poisson", "loglinear"])
 def test_interpolated_moments_move_z_by_no_more_than_is_documented(name):
     batch = next(plan(name).batch.resamples(30, np.random.default_rng(0)))
-    quick, exact = (trials.Trial(batch, batch.model.fixed_totals, "greater") for _ in range(2))
-    exact.quick = False
+    quick, exact = (Statistics(batch, quick) for quick in (True, False))
     for power in [pdv.Power(0), pdv.Power(2 / 3), pdv.Power(1)]:
-        np.testing.assert_allclose(quick.z(power)[0], exact.z(power)[0], atol=0.02)
+        np.testing.assert_allclose(quick.standardized(power).z, exact.standardized(power).z, atol=0.02)
 
 
 @pytest.mark.parametrize("name", PLANS)

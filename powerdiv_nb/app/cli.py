@@ -66,13 +66,13 @@ def _flag(name: str) -> str:
 def _given(arguments: argparse.Namespace, names: Sequence[str]) -> dict[str, Any]:
     return {name: value for name in names if (value := getattr(arguments, name)) is not None}
 
-# %% ../../nbs/app/13_cli.ipynb #987a2e1a
+# %% ../../nbs/app/13_cli.ipynb #a6d9720a
 def in_flags(message: str) -> str:
     """A message of the library, with its keywords written as flags."""
     keywords = "|".join(["family", *_MODEL, *_FILE])
     message = message.replace("levels=[lowest, ..., highest]", "levels=LOW,...,HIGH")
     message = re.sub(
-        rf"(?<![\w'])({keywords})=(?=([\w'\"])?)", lambda m: _flag(m[1]) + " " * bool(m[2]), message
+        rf"(?<![\w'])({keywords})=(?=([\w'\"])?)", lambda m: _flag(m[1]) + (" " if m[2] else ""), message
     )
     message = re.sub(rf"\bfit_({'|'.join(FAMILIES)})\b", r"--family \1", message)
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in message)
@@ -81,7 +81,7 @@ def in_flags(message: str) -> str:
 def _say(message: str) -> None:
     print(f"powerdiv: {in_flags(message)}", file=sys.stderr)
 
-# %% ../../nbs/app/13_cli.ipynb #205590e8
+# %% ../../nbs/app/13_cli.ipynb #c21c7e42
 def _read(arguments: argparse.Namespace) -> pd.DataFrame:
     options = _given(arguments, list(_FILE))
     if options.get("delimiter") in ("tab", r"\t"):
@@ -95,7 +95,8 @@ def _read(arguments: argparse.Namespace) -> pd.DataFrame:
 
 
 def _recipe(arguments: argparse.Namespace, data: pd.DataFrame) -> Recipe:
-    options, formula = _given(arguments, list(_MODEL)), arguments.formula
+    options = _given(arguments, list(_MODEL))
+    formula = arguments.formula
     for name in ("groups", "factors"):
         if options.get(name, "rows") != "rows":
             options[name] = split_list(options[name])
@@ -104,7 +105,7 @@ def _recipe(arguments: argparse.Namespace, data: pd.DataFrame) -> Recipe:
     family = arguments.family or guess_family(formula, data, options)[0]
     return Recipe(family, formula, options)
 
-# %% ../../nbs/app/13_cli.ipynb #1f28cbc7
+# %% ../../nbs/app/13_cli.ipynb #218f10bc
 def _page_path(arguments: argparse.Namespace) -> str:
     """Where the page goes. This is checked before the work is done."""
     path = os.path.expanduser(arguments.html)
@@ -119,7 +120,8 @@ def _page_path(arguments: argparse.Namespace) -> str:
 def _check(arguments: argparse.Namespace) -> None:
     page = None if arguments.html is None else _page_path(arguments)
     data = _read(arguments)
-    recipe, seed = _recipe(arguments, data), _seed(arguments)
+    recipe = _recipe(arguments, data)
+    seed = _seed(arguments)
     report = check(recipe.fit(data), n_resamples=arguments.resamples, rng=seed, n_jobs=arguments.jobs)
     if page is not None:
         try:
@@ -135,11 +137,12 @@ def _check(arguments: argparse.Namespace) -> None:
 def _seed(arguments: argparse.Namespace) -> int:
     return whole_number("--seed", arguments.seed, 0, 2**64 - 1)
 
-# %% ../../nbs/app/13_cli.ipynb #04bba41c
+# %% ../../nbs/app/13_cli.ipynb #322e2d59
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
-        hint = " Put the formula in quotes." * message.startswith("unrecognized arguments")
-        raise InputError(f"{message}.{hint * ('--' not in message)} See '{self.prog} --help'.")
+        unquoted = message.startswith("unrecognized arguments") and "--" not in message
+        hint = " Put the formula in quotes." if unquoted else ""
+        raise InputError(f"{message}.{hint} See '{self.prog} --help'.")
 
 
 _EXAMPLES = """examples:

@@ -20,14 +20,14 @@ from ..inference.gof import gof
 from ..models.fit import Fit
 from ..report.check import check
 
-# %% ../../nbs/app/03_demo.ipynb #83efe7fb
+# %% ../../nbs/app/03_demo.ipynb #eb399a52
 def _tested(fit: Fit, lambda_: float, method: str, seed: int) -> tuple[Result, str]:
     """A result, and its p-value with a star if it warned."""
     with warnings.catch_warnings(record=True, action="always") as caught:
         warnings.simplefilter("always", ReliabilityWarning)
         result = gof(fit, lambda_, method=method, rng=seed)
     warned = any(issubclass(warning.category, ReliabilityWarning) for warning in caught)
-    return result, f"{result.pvalue:.4f}{'*' * warned}"
+    return result, f"{result.pvalue:.4f}{'*' if warned else ''}"
 
 
 def side_by_side(fit: Fit, seed: int) -> pd.DataFrame:
@@ -41,7 +41,7 @@ def side_by_side(fit: Fit, seed: int) -> pd.DataFrame:
     rows.append({"test": "deviance, Bartlett-corrected", "statistic": corrected.statistic, "chi2": text})
     return pd.DataFrame(rows).fillna("")
 
-# %% ../../nbs/app/03_demo.ipynb #a12512fa
+# %% ../../nbs/app/03_demo.ipynb #7da7b88b
 def _span(pvalues: pd.Series) -> str:
     values = pd.to_numeric(pvalues.str.rstrip("*"))
     return f"from {values.min():.4f} to {values.max():.4f}"
@@ -51,7 +51,8 @@ def demo(seed: int = 0) -> str:
     """The text that `powerdiv demo` prints."""
     mice = datasets.load("mice")
     fit = usual_recipe(mice).fit(mice)
-    report, table = check(fit, rng=seed), side_by_side(fit, seed)
+    report = check(fit, rng=seed)
+    table = side_by_side(fit, seed)
     tests = Card(
         f"The single tests side by side (p-values on {fit.df} df, seed {seed})",
         tables=[table],

@@ -35,12 +35,13 @@ class Job:
     finish: Callable[[Any], None]
     progress: Watcher = lambda done, total: None
 
-# %% ../../nbs/app/04_jobs.ipynb #2c011710
+# %% ../../nbs/app/04_jobs.ipynb #e5073df2
 class Worker:
     """Runs the latest job in a thread, and forgets the earlier ones."""
 
     def __init__(self) -> None:
-        self.lock, self._idle = threading.RLock(), threading.Event()
+        self.lock = threading.RLock()
+        self._idle = threading.Event()
         self._wanted: Job | None = None
         self._idle.set()
 

@@ -6,7 +6,7 @@
 __all__ = ['Values', 'DRAWING', 'Source', 'View', 'as_source', 'script', 'blank', 'redrawn', 'drawn', 'png', 'show', 'Mistake',
            'blame', 'control', 'seed_control', 'menu', 'hint', 'Panel', 'numbers', 'one_number']
 
-# %% ../../nbs/app/05_panel.ipynb #4edba6a1
+# %% ../../nbs/app/05_panel.ipynb #87d00717
 import io
 import re
 import threading
@@ -27,6 +27,7 @@ from .jobs import Job, Worker
 from .recipe import usual_recipe
 from ..core.display import escape
 from ..core.errors import InputError
+from ..core.limits import LIMITS
 from ..data import datasets
 from ..families.adapters import from_model
 from ..models.fit import Fit
@@ -75,7 +76,7 @@ def script(*lines: str) -> str:
 
 _LIBRARIES = [("numpy", "np"), ("pandas", "pd")]
 
-# %% ../../nbs/app/05_panel.ipynb #dd4b2f84
+# %% ../../nbs/app/05_panel.ipynb #97971811
 DRAWING = threading.RLock()
 
 
@@ -109,7 +110,8 @@ def drawn(plot: Callable[..., Any], size: tuple[float, float]) -> Axes:
 def png(ax: Axes) -> bytes:
     """The pixels of a figure that has been rendered."""
     canvas: Any = ax.figure.canvas
-    file, options = io.BytesIO(), {"compress_level": 2}
+    file = io.BytesIO()
+    options = {"compress_level": 2}
     imsave(file, np.asarray(canvas.buffer_rgba()), format="png", pil_kwargs=options)
     return file.getvalue()
 
@@ -197,15 +199,34 @@ _STYLE = """<style>
 .pdv-slider .slider-container {margin: 0 36px !important}
 </style>"""
 
-# %% ../../nbs/app/05_panel.ipynb #3a0b2548
-class _Form(w.Box):  # type: ignore[misc]
+# %% ../../nbs/app/05_panel.ipynb #4fa9e6d7
+class Panel(w.Box):  # type: ignore[misc]
+    """Controls, and the view that follows them. A subclass supplies `task`."""
+
     def __init__(self, controls: Mapping[str, Any]) -> None:
         super().__init__()
-        self.controls, self.messages = dict(controls), {name: w.HTML() for name in controls}
+        self.controls = dict(controls)
+        self.messages = {name: w.HTML() for name in controls}
         self.fields = {name: w.VBox([controls[name], self.messages[name]]) for name in controls}
-        self.touched, self._quiet = next(iter(controls)), threading.local()
+        self.touched = next(iter(controls))
+        self._quiet = threading.local()
         for name, widget in controls.items():
             widget.observe(partial(self._heard, name), "value")
+
+        self.view: View | None = None
+        self.text = w.HTML()
+        self.footer = w.HTML()
+        self.code = w.HTML().add_class("pdv-code")
+        self.figures = w.Box().add_class("pdv-figures")
+        self.stale = w.HTML().add_class("pdv-stale")
+        self.details = w.VBox([self.footer, self.code]).add_class("pdv-details")
+        self.progress = w.FloatProgress(max=1, layout={"flex": "1", "width": "auto"})
+        self.button = w.Button(description="Stop", layout={"width": "98px"})
+
+        self.worker = Worker()
+        self.button.on_click(lambda _: self.refresh() if self.state == "stopped" else self.stop())
+
+    # The controls
 
     @property
     def values(self) -> Values:
@@ -213,7 +234,8 @@ class _Form(w.Box):  # type: ignore[misc]
 
     @contextmanager
     def quiet(self) -> Iterator[None]:
-        before, self._quiet.on = getattr(self._quiet, "on", False), True
+        before = getattr(self._quiet, "on", False)
+        self._quiet.on = True
         try:
             yield
         finally:
@@ -224,23 +246,11 @@ class _Form(w.Box):  # type: ignore[misc]
             self.touched = name
             self.changed(name)
 
-    def changed(self, name: str) -> None:
-        raise NotImplementedError
-
     def reveal(self, names: Sequence[str], shown: bool) -> None:
         for name in names:
             self.fields[name].layout.display = None if shown else "none"
 
-# %% ../../nbs/app/05_panel.ipynb #c38f459f
-class _Display(_Form):
-    def __init__(self, controls: Mapping[str, Any]) -> None:
-        super().__init__(controls)
-        self.view: View | None = None
-        self.text, self.footer, self.code = w.HTML(), w.HTML(), w.HTML().add_class("pdv-code")
-        self.figures, self.stale = w.Box().add_class("pdv-figures"), w.HTML().add_class("pdv-stale")
-        self.details = w.VBox([self.footer, self.code]).add_class("pdv-details")
-        self.progress = w.FloatProgress(max=1, layout={"flex": "1", "width": "auto"})
-        self.button = w.Button(description="Stop", layout={"width": "98px"})
+    # The result
 
     def arrange(self, side: Sequence[Any], top: Sequence[Any] = ()) -> None:
         """Place controls, by name, and any other widgets: beside the result, and above it."""
@@ -251,7 +261,9 @@ class _Display(_Form):
         self.children = [left, w.VBox([*top, self.stale, result]).add_class("pdv-main")]
 
     def present(self, view: View) -> None:
-        self.view, self.text.value, self.footer.value = view, view.html, view.footer
+        self.view = view
+        self.text.value = view.html
+        self.footer.value = view.footer
         self.code.value = f'<div class="pdv-hint">The same in Python</div><pre>{escape(view.code)}</pre>'
         self.stale.value = "<i>The faded result is for earlier settings.</i>"
         spare = iter(self.figures.children[:-1])
@@ -262,17 +274,11 @@ class _Display(_Form):
 
     def enter(self, state: str) -> None:
         """Become "busy", "ready", "stopped" or "failed"."""
-        self.state, self._dom_classes = state, ("pdv-panel", f"pdv-{state}")
+        self.state = state
+        self._dom_classes = ("pdv-panel", f"pdv-{state}")
         self.button.description = "Run again" if state == "stopped" else "Stop"
 
-# %% ../../nbs/app/05_panel.ipynb #aff317b6
-class Panel(_Display):
-    """Controls, and the view that follows them. A subclass supplies `task`."""
-
-    def __init__(self, controls: Mapping[str, Any]) -> None:
-        super().__init__(controls)
-        self.worker = Worker()
-        self.button.on_click(lambda _: self.refresh() if self.state == "stopped" else self.stop())
+    # The work
 
     def task(self) -> Callable[[], View]:
         raise NotImplementedError
@@ -284,7 +290,7 @@ class Panel(_Display):
         with self.worker.lock:
             self.enter("busy")
             self.progress.value = 0
-            self.worker.submit(Job(self.task(), partial(_finish, self), partial(_advance, self.progress)))
+            self.worker.submit(Job(self.task(), self._finish, self._advance))
 
     def stop(self) -> None:
         with self.worker.lock:
@@ -302,26 +308,26 @@ class Panel(_Display):
         """The view that matches the controls, once it is ready, or None if there is none."""
         return self.view if self.worker.wait(timeout) and self.state == "ready" else None
 
-# %% ../../nbs/app/05_panel.ipynb #42f3ef7b
-def _advance(bar: Any, done: int, total: int) -> None:
-    bar.value = round(done / total, 2)  # an unchanged value sends no message
+    def _advance(self, done: int, total: int) -> None:
+        self.progress.value = round(done / total, 2)
 
+    def _finish(self, outcome: Any) -> None:
+        for message in self.messages.values():
+            message.value = ""
+        if isinstance(outcome, View):
+            self.present(outcome)
+            return self.enter("ready")
+        known = isinstance(outcome, InputError)
+        words = (
+            str(outcome) if known else f"This could not be computed ({type(outcome).__name__}: {outcome})."
+        )
+        visible = [name for name, field in self.fields.items() if field.layout.display != "none"]
+        suspects = [getattr(outcome, "control", None), self.touched, *visible]
+        message = self.messages[next(name for name in suspects if name in visible)]
+        message.value = f'<div class="pdv-mistake" role="alert">{escape(words)}</div>'
+        self.enter("failed")
 
-def _finish(panel: Panel, outcome: Any) -> None:
-    for message in panel.messages.values():
-        message.value = ""
-    if isinstance(outcome, View):
-        panel.present(outcome)
-        return panel.enter("ready")
-    known = isinstance(outcome, InputError)
-    words = str(outcome) if known else f"This could not be computed ({type(outcome).__name__}: {outcome})."
-    visible = [name for name, field in panel.fields.items() if field.layout.display != "none"]
-    suspects = [getattr(outcome, "control", None), panel.touched, *visible]
-    message = panel.messages[next(name for name in suspects if name in visible)]
-    message.value = f'<div class="pdv-mistake" role="alert">{escape(words)}</div>'
-    panel.enter("failed")
-
-# %% ../../nbs/app/05_panel.ipynb #dd139589
+# %% ../../nbs/app/05_panel.ipynb #00698989
 def numbers(text: str) -> list[float]:
     """The numbers in a line of text."""
     if (comma := re.search(r"\d+,\d+", text)) and re.search(r"\d[\s;:]+[-+.\d]", text):
@@ -335,7 +341,7 @@ def _number(word: str) -> float:
     top, slash, bottom = word.partition("/")
     with suppress(ValueError, ZeroDivisionError):
         if np.isfinite(value := float(top) / (float(bottom) if slash else 1)):
-            return int(value) if value.is_integer() and abs(value) < 2**53 else value
+            return int(value) if value.is_integer() and abs(value) < LIMITS["observations"] else value
     raise InputError(f"{word!r:.40} is not a number. Write numbers such as 12, 0.25 or 1/4.")
 
 

@@ -22,7 +22,7 @@ from ..core.errors import one_of
 from ..data.contingency import ContingencyTable
 from ..inference.gof import testable
 
-# %% ../../nbs/app/11_workbench.ipynb #dd84d4d6
+# %% ../../nbs/app/11_workbench.ipynb #67be2fd1
 def _probabilities(source: Source) -> ProbabilityPanel:
     (panel := ProbabilityPanel()).use(source)
     return panel
@@ -37,28 +37,20 @@ _PANELS: dict[str, Callable[[Source], Any]] = {
 _TITLES = ("Data and model", "λ", "Sample design", "Hypothesis")
 _KINDS = [("Known probabilities", "probabilities"), ("Loglinear terms", "terms")]
 
+# %% ../../nbs/app/11_workbench.ipynb #88541a80
+class Workbench(w.Tab):  # type: ignore[misc]
+    """The panels in tabs. `source.fit` is the current fit."""
 
-class _Tabs(w.Tab):  # type: ignore[misc]
-    def __init__(self) -> None:
+    def __init__(self, fit: Any = None) -> None:
         self.places = {name: w.VBox() for name in ("data", *_PANELS)}
         self.kind = w.ToggleButtons(
             options=_KINDS, style={"button_width": "166px"}, layout={"margin": "0 0 10px"}
         )
         self.hypothesis = w.VBox([self.kind, self.places["probabilities"]])
-        super().__init__([*list(self.places.values())[:3], self.hypothesis], titles=_TITLES)
-
-    @property
-    def current(self) -> str:
-        """The name of the panel in view."""
-        return ("data", "lambda", "design", self.kind.value)[self.selected_index or 0]
-
-# %% ../../nbs/app/11_workbench.ipynb #c872d742
-class Workbench(_Tabs):
-    """The panels in tabs. `source.fit` is the current fit."""
-
-    def __init__(self, fit: Any = None) -> None:
-        super().__init__()
-        self.source, self._lock = as_source(fit), threading.RLock()
+        tabs = [self.places["data"], self.places["lambda"], self.places["design"], self.hypothesis]
+        super().__init__(tabs, titles=_TITLES)
+        self.source = as_source(fit)
+        self._lock = threading.RLock()
         self.panels: dict[str, Any] = {}
         self._seen: dict[str, Source] = {}
         self.panels["data"] = DataPanel(fit, self._fitted)
@@ -66,13 +58,19 @@ class Workbench(_Tabs):
         self.observe(self._turned, "selected_index")
         self.kind.observe(self._turned, "value")
 
+    @property
+    def current(self) -> str:
+        """The name of the panel in view."""
+        return ("data", "lambda", "design", self.kind.value)[self.selected_index or 0]
+
     def _fitted(self, source: Source) -> None:
         self.source = source
         self._turned()
 
     def _turned(self, change: Any = None) -> None:
         with self._lock:
-            name, source = self.current, self.source
+            name = self.current
+            source = self.source
             if name in _PANELS and name not in self.panels:
                 self.panels[name] = _PANELS[name](source)
                 self.places[name].children = [self.panels[name]]

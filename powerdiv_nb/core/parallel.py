@@ -56,12 +56,13 @@ def _someone_is_looking() -> bool:
     shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
     return hasattr(shell, "kernel") or (sys.stderr is not None and sys.stderr.isatty())
 
-# %% ../../nbs/core/10_parallel.ipynb #a18c8941
+# %% ../../nbs/core/10_parallel.ipynb #5953a6a7
 class _Bar:
     delay = 1.5
 
     def __init__(self, label: str) -> None:
-        self.label, self.started = label, time.monotonic()
+        self.label = label
+        self.started = time.monotonic()
         self.bar: Any = None
 
     def __call__(self, done: int, total: int) -> None:
@@ -76,7 +77,7 @@ class _Bar:
         if self.bar is not None:
             self.bar.close()
 
-# %% ../../nbs/core/10_parallel.ipynb #f1a6f554
+# %% ../../nbs/core/10_parallel.ipynb #6ba2a030
 _T = TypeVar("_T")
 Task: TypeAlias = Callable[[int, np.random.Generator], _T]
 _threads = cache(ThreadpoolController)
@@ -90,7 +91,8 @@ def _run_chunk(task: Task[_T], size: int, entropy: list[int], index: int) -> _T:
 
 def run_chunks(task: Task[_T], total: int, chunk: int, rng: Seed, n_jobs: int, label: str) -> Iterator[_T]:
     """Yield `task(size, generator)` for chunks whose sizes add up to `total`."""
-    entropy, starts = as_generator(rng).integers(2**32, size=4).tolist(), range(0, total, chunk)
+    entropy = as_generator(rng).integers(2**32, size=4).tolist()
+    starts = range(0, total, chunk)
     calls = ((task, min(chunk, total - start), entropy, i) for i, start in enumerate(starts))
     if as_jobs(n_jobs) == 1:
         results = (_run_chunk(*call) for call in calls)

@@ -14,10 +14,11 @@ from .divergences import Power, Transformed, box_cox
 from .errors import real_number
 from .limits import Array
 
-# %% ../../nbs/core/05_renyi.ipynb #588a3760
+# %% ../../nbs/core/05_renyi.ipynb #c04a373d
 def _renyi(total: Array, size: Array | float, r: float) -> Array:
     """Rényi's divergence of order r, from the power statistic with λ = r - 1."""
-    d, c = total / (2 * size), r * (r - 1)
+    d = total / (2 * size)
+    c = r * (r - 1)
     with np.errstate(divide="ignore"):
         return d if c == 0 else np.log1p(np.maximum(c * d, -1)) / c
 

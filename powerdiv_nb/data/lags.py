@@ -16,12 +16,13 @@ import pandas as pd
 from ..core.limits import Array, within_limit
 from .formula import Formula, model_matrix
 
-# %% ../../nbs/data/07_lags.ipynb #848be7bc
+# %% ../../nbs/data/07_lags.ipynb #21cb8e21
 def runs(labels: Array, complete: Array) -> tuple[Array, Array]:
     """The complete rows, sequence by sequence, and the depth of each."""
     order = np.argsort(labels, kind="stable")
     rank = np.flatnonzero(complete[order])
-    rows, place = order[rank], np.arange(len(rank))
+    rows = order[rank]
+    place = np.arange(len(rank))
     begins = np.append(True, (np.diff(rank) > 1) | (np.diff(labels[rows]) != 0))
     return rows, place - np.maximum.accumulate(np.where(begins, place, 0))
 
@@ -57,7 +58,7 @@ def pieces(
         for used, at in columns.items()
     ]
 
-# %% ../../nbs/data/07_lags.ipynb #eac79a9d
+# %% ../../nbs/data/07_lags.ipynb #9f29d523
 @dataclass(frozen=True)
 class History:
     """A series of responses, and how its model matrix depends on them."""
@@ -69,14 +70,21 @@ class History:
     pieces: tuple[Piece, ...] = ()  # empty if no lagged response is used
     basis: Array | None = None  # turns the formula's columns into the model's
 
-    def rows(self, sequences: Array, times: Any) -> Array:
-        """Rows `times` of the model matrix for `sequences` of shape (positions, B), with the columns last."""
-        at = self.modelled[times]
-        out = np.empty((*np.shape(at), sequences.shape[1], sum(len(piece.columns) for piece in self.pieces)))
+    def rows(self, sequences: Array) -> Array:
+        """The model matrix for `sequences` of shape (positions, B), with the shape (times, B, columns)."""
+        return self._look_up(sequences, self.modelled, np.arange(len(self.modelled)))
+
+    def row_after(self, past: Array, time: int) -> Array:
+        """One row of it, with the shape (B, columns), if the responses before it were `past`."""
+        return self._look_up(past, len(past), time)
+
+    def _look_up(self, sequences: Array, positions: Array | int, times: Array | int) -> Array:
+        width = sum(len(piece.columns) for piece in self.pieces)
+        out = np.empty((*np.shape(positions), sequences.shape[1], width))
         for piece in self.pieces:
             state = np.zeros(1, np.intp)
             for lag in piece.lags:
-                state = state * self.n_categories + sequences[at - lag]
+                state = state * self.n_categories + sequences[positions - lag]
             out[..., piece.columns] = piece.values[np.asarray(times)[..., None], state]
         return out if self.basis is None else out @ self.basis
 

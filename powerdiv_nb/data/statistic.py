@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['power_divergence']
 
-# %% ../../nbs/data/02_statistic.ipynb #6a4c0c9e
+# %% ../../nbs/data/02_statistic.ipynb #79ee72d5
 from typing import Any
 
 import numpy as np
@@ -14,15 +14,16 @@ import pandas as pd
 from ..core.divergences import DivergenceLike, as_measure, base_of, reported
 from ..core.errors import InputError, warn, whole_number
 from ..core.limits import Array
-from .counts import as_numbers, position, refuse_first
+from .counts import SINGLE_PRECISION, as_numbers, position, refuse_first
 
-# %% ../../nbs/data/02_statistic.ipynb #ba1a826a
+# %% ../../nbs/data/02_statistic.ipynb #9924e707
 def _aligned(observed: Any, expected: Any) -> tuple[Any, Any]:
     observed, expected = (pd.Series(x) if isinstance(x, dict) else x for x in (observed, expected))
     if not all(isinstance(x, pd.Series | pd.DataFrame) for x in (observed, expected)):
         return observed, expected
     for axis in range(-min(observed.ndim, expected.ndim), 0):
-        ours, theirs = observed.axes[axis], expected.axes[axis]
+        ours = observed.axes[axis]
+        theirs = expected.axes[axis]
         if not ours.equals(theirs):
             if set(ours) != set(theirs) or not (ours.is_unique and theirs.is_unique):
                 raise InputError(
@@ -42,13 +43,11 @@ def _non_negative(values: Any, name: str, trust: bool = False) -> Array:
         raise InputError(f"{name} is empty.")
     return array
 
-# %% ../../nbs/data/02_statistic.ipynb #5a49e126
+# %% ../../nbs/data/02_statistic.ipynb #345b9d87
 def _as_rows(observed: Any, expected: Any, axis: int | None) -> tuple[Array, Array, tuple[int, ...]]:
     """Both arrays with one table a row, and the shape of the answer."""
-    y, mu = (
-        np.atleast_1d(_non_negative(observed, "observed", True)),
-        _non_negative(expected, "expected", True),
-    )
+    y = np.atleast_1d(_non_negative(observed, "observed", True))
+    mu = _non_negative(expected, "expected", True)
     try:
         y, mu = np.broadcast_arrays(y, mu)
     except ValueError as error:
@@ -58,10 +57,11 @@ def _as_rows(observed: Any, expected: Any, axis: int | None) -> tuple[Array, Arr
     if axis is None:
         return y.reshape(1, -1), mu.reshape(1, -1), ()
     axis = whole_number("axis", axis, -y.ndim, y.ndim - 1)
-    y, mu = np.moveaxis(y, axis, -1), np.moveaxis(mu, axis, -1)
+    y = np.moveaxis(y, axis, -1)
+    mu = np.moveaxis(mu, axis, -1)
     return y.reshape(-1, y.shape[-1]), mu.reshape(-1, y.shape[-1]), y.shape[:-1]
 
-# %% ../../nbs/data/02_statistic.ipynb #1956d2be
+# %% ../../nbs/data/02_statistic.ipynb #b2cf6276
 def power_divergence(
     observed: Any, expected: Any, lambda_: DivergenceLike = 2 / 3, *, axis: int | None = -1
 ) -> Any:
@@ -87,13 +87,17 @@ def power_divergence(
     >>> pdv.power_divergence([[0, 4, 8], [3, 4, 5]], 4, "pearson")
     array([8. , 0.5])
     """
-    measure, (observed, expected) = as_measure(lambda_, "lambda_"), _aligned(observed, expected)
+    measure = as_measure(lambda_, "lambda_")
+    observed, expected = _aligned(observed, expected)
     y, mu, shape = _as_rows(observed, expected, axis)
-    if y.shape[1] > 1 and abs(mu[0].sum(dtype=float) - 1) < 1e-6 and y[0].sum(dtype=float) >= 2:
+    if y.shape[1] > 1 and abs(mu[0].sum(dtype=float) - 1) < SINGLE_PRECISION and y[0].sum(dtype=float) >= 2:
         warn("expected sums to 1 and observed does not. If it holds probabilities, multiply it by the total.")
-    totals, step, ones = np.empty(len(y)), max(1, 20_000 // y.shape[1]), np.ones(y.shape[1])
+    totals = np.empty(len(y))
+    step = max(1, 20_000 // y.shape[1])
+    ones = np.ones(y.shape[1])
     for rows in (slice(start, start + step) for start in range(0, len(y), step)):
-        block, fitted = np.asarray(y[rows], float), np.asarray(mu[rows], float)
+        block = np.asarray(y[rows], float)
+        fitted = np.asarray(mu[rows], float)
         size = np.maximum(block @ ones, 1e-300)
         if not (block.min() >= 0 and fitted.min() >= 0 and size.max() + fitted.max() < np.inf):
             _non_negative(observed, "observed")

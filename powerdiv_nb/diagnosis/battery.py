@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['LAMBDAS', 'Member', 'Findings', 'evidence_of', 'enlist', 'by_resampling']
 
-# %% ../../nbs/diagnosis/02_battery.ipynb #34b62652
+# %% ../../nbs/diagnosis/02_battery.ipynb #d82c557f
 from collections.abc import Sequence
 from functools import partial
 from typing import Any, NamedTuple
@@ -15,13 +15,13 @@ import numpy as np
 from ..core.divergences import Power
 from ..core.limits import Array, Seed
 from .minp import min_p
-from ..inference.adequacy import mostly_single
 from ..inference.bootstrap import accounting, resample
 from ..inference.gof import nothing_to_test
 from ..inference.scores import score_test, surprise
 from ..inference.standardize import for_resampling, statistic
 from ..models.fit import Fit
 from ..models.model import Batch, Suspect
+from ..sampling.law import MissingPart
 
 # %% ../../nbs/diagnosis/02_battery.ipynb #65c75d2e
 class Member(NamedTuple):
@@ -61,16 +61,16 @@ def evidence_of(member: Member, batch: Batch) -> Array:
         else surprise(member.df + z * np.sqrt(2 * member.df), member.df)
     )
 
-# %% ../../nbs/diagnosis/02_battery.ipynb #80f480df
+# %% ../../nbs/diagnosis/02_battery.ipynb #929ab5a4
 LAMBDAS = (2 / 3, 0, 1)
 
 
-def _omnibus(fit: Fit, divergence: Power) -> Member | Suspect:
-    suspect, batch = Suspect("power divergence", str(divergence)), fit.batch
+def _omnibus(fit: Fit, divergence: Power, suspect: Suspect) -> Member | Suspect:
+    batch = fit.batch
     reason = nothing_to_test(fit)
     if reason or for_resampling(batch, divergence).flat[0]:
         return suspect._replace(reason=reason or "the statistic has no variance on this design")
-    return Member(suspect, float(statistic(batch, divergence)[0]), fit.df, mostly_single(batch), divergence)
+    return Member(suspect, float(statistic(batch, divergence)[0]), fit.df, batch.mostly_single, divergence)
 
 
 def _directed(fit: Fit, suspect: Suspect) -> Member | Suspect:
@@ -94,11 +94,24 @@ def _unless_repeated(one: Member | Suspect, found: list[Member | Suspect]) -> Me
 
 
 def enlist(fit: Fit) -> tuple[list[Member], list[Suspect]]:
-    """The tests that apply, and those that do not."""
-    found = [_omnibus(fit, Power(lam)) for lam in LAMBDAS]
-    found += [_directed(fit, suspect) for suspect in fit.batch.model.suspects(fit.table)]
+    """The tests that apply, and those that do not. If the law's gaps leave none, the fit is refused."""
+    candidates = [
+        (partial(_omnibus, fit, Power(lam)), Suspect("power divergence", str(Power(lam)))) for lam in LAMBDAS
+    ]
+    candidates += [(partial(_directed, fit), suspect) for suspect in fit.batch.model.suspects(fit.table)]
+    found = []
+    gaps = []
+    for examine, suspect in candidates:
+        try:
+            found.append(examine(suspect))
+        except MissingPart as missing:
+            found.append(suspect._replace(reason=missing.reason))
+            gaps.append(missing)
     found = [_unless_repeated(one, found) for one in found]
-    return [m for m in found if isinstance(m, Member)], [s for s in found if isinstance(s, Suspect)]
+    members = [one for one in found if isinstance(one, Member)]
+    if gaps and not members:
+        raise gaps[0]
+    return members, [one for one in found if isinstance(one, Suspect)]
 
 # %% ../../nbs/diagnosis/02_battery.ipynb #b1dde01e
 def _all_evidence(members: Sequence[Member], batch: Batch) -> Array:

@@ -5,28 +5,45 @@
 # %% auto #0
 __all__ = ['Fixed', 'fit_fixed']
 
-# %% ../../nbs/families/01_fixed.ipynb #97c21d61
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
+# %% ../../nbs/families/01_fixed.ipynb #0ed49b4f
+import numbers
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 
+from ..core.errors import InputError
 from ..core.limits import Array
+from ..data.counts import as_numbers
+from ..data.lags import History
+from ..data.plans import Plan, planned_sizes
 from ..data.samples import read_samples
 from ..data.tables import Table
 from ..models.fit import Fit, fit_model
-from ..models.model import Batch, Model
+from ..models.model import Batch, Layout, Model
 from ..models.solver import Objective
-from ..models.tangent import Block, Space
+from ..models.tangent import Block
+from ..sampling.law import Law
+from ..sampling.multinomial import MultinomialLaw
+from ..sampling.spaces import Space
 
-# %% ../../nbs/families/01_fixed.ipynb #e356a6b4
+# %% ../../nbs/families/01_fixed.ipynb #019d3928
 @dataclass(frozen=True, eq=False)
 class Fixed(Model):
     known: Array  # (K, J, 1)
+    law: Law = MultinomialLaw()
+
     family = "fixed"
     canonical = True
-    has_offset = True  # log π is all offset
+
+    @property
+    def has_offset(self) -> bool:
+        return True  # log π is all offset
+
+    def title(self, formula: str) -> str:
+        return "Known probabilities"
 
     def probabilities(self, theta: Array) -> Array:
         return self.known
@@ -46,7 +63,31 @@ class Fixed(Model):
     def support(self, batch: Batch) -> Array:
         return self.known[..., 0] > 0
 
-# %% ../../nbs/families/01_fixed.ipynb #e824c0f1
+    def regroup(self, groups: Array, timeline: History | None = None) -> Self:
+        return replace(self, known=self.known[:, groups])
+
+    @classmethod
+    def layout(cls, plan: Plan) -> Layout:
+        sizes = plan.sizes
+        if isinstance(sizes, str) and plan.data is not None:
+            sizes = planned_sizes(sizes, plan.frame)
+        table, model = _read(_one_in_each(plan.params), plan.params)
+        samples = 1 if isinstance(sizes, str) else as_numbers(sizes, "sizes").size
+        if len(table.groups) == 1 and samples > 1:
+            table = replace(table, groups=pd.RangeIndex(samples))
+            model = model.regroup(np.zeros(samples, int))
+        return Layout(table, model, planned_sizes(sizes, pd.DataFrame(index=table.groups))[:, None])
+
+    def stated(self, plan: Plan) -> Array:
+        return np.empty(0)
+
+
+def _read(counts: Any, probabilities: Any) -> tuple[Table, Fixed]:
+    samples = read_samples(counts, probabilities)
+    table = Table(samples.counts, samples.groups, samples.categories, samples.notes)
+    return table, Fixed(np.ascontiguousarray(samples.probabilities.T)[..., None])
+
+# %% ../../nbs/families/01_fixed.ipynb #0fbb4f07
 def fit_fixed(counts: Any, probabilities: Any = None) -> Fit:
     """Set one sample, or many, against known probabilities.
 
@@ -67,8 +108,18 @@ def fit_fixed(counts: Any, probabilities: Any = None) -> Fit:
     >>> pdv.fit_fixed([315, 108, 101, 32], [9, 3, 3, 1]).expected.to_numpy()
     array([[312.75, 104.25, 104.25,  34.75]])
     """
-    samples = read_samples(counts, probabilities)
-    table = Table(samples.counts, samples.groups, samples.categories, samples.notes)
-    return fit_model(
-        "Known probabilities", table, Fixed(np.ascontiguousarray(samples.probabilities.T)[..., None])
-    )
+    table, model = _read(counts, probabilities)
+    return fit_model(model.title(""), table, model)
+
+# %% ../../nbs/families/01_fixed.ipynb #fc6b1b3b
+def _one_in_each(probabilities: Any) -> Any:
+    """Counts in the form of `probabilities`, with one observation in each possible cell."""
+    if isinstance(probabilities, pd.Series | pd.DataFrame | np.ndarray):
+        return (probabilities != 0).astype(int)
+    if isinstance(probabilities, Mapping):
+        return {label: _one_in_each(value) for label, value in probabilities.items()}
+    if isinstance(probabilities, list | tuple):
+        return [_one_in_each(value) for value in probabilities]
+    if not isinstance(probabilities, numbers.Number):
+        raise InputError(f"params must hold the probabilities of the categories, and has {probabilities!r}.")
+    return int(bool(probabilities))

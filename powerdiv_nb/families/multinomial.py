@@ -5,25 +5,30 @@
 # %% auto #0
 __all__ = ['Multinomial', 'fit_multinomial']
 
-# %% ../../nbs/families/03_multinomial.ipynb #8510f77d
+# %% ../../nbs/families/03_multinomial.ipynb #087c8061
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..core.limits import Array
-from ..data.responses import Response, categorical_response, without_unused
+from ..data.counts import as_numbers
+from ..data.plans import Plan
+from ..data.responses import categorical_response
 from ..data.tables import RegressionTable, regression_table
+from ..models.categorical import CategoricalRegression, as_whole_numbers
 from ..models.columns import Dense
 from ..models.fit import Fit
 from ..models.model import Batch, Suspect, link_suspect
-from ..models.regression import Regression, fit_regression
+from ..models.regression import fit_regression
 from ..models.solver import Objective
 from ..models.suspects import Feature
-from ..models.tangent import Block, Space
+from ..models.tangent import Block
+from ..sampling.spaces import Space
 
-# %% ../../nbs/families/03_multinomial.ipynb #bae31fed
+# %% ../../nbs/families/03_multinomial.ipynb #60d14928
 def _softmax(columns: Dense, theta: Array, categories: int) -> tuple[Array, Array, Array]:
     """The probabilities, the predictors less their largest, and the sum of their exponentials."""
     predictors = [columns.dot(beta) for beta in np.split(theta, categories - 1)]
@@ -37,7 +42,8 @@ def _softmax(columns: Dense, theta: Array, categories: int) -> tuple[Array, Arra
 
 def _curvature(columns: Dense, p: Array, expected: Array) -> Array:
     """A block for each pair of categories. A category's own block is the sum of those it shares."""
-    k, size = len(p), columns.size
+    k = len(p)
+    size = columns.size
     out = np.zeros(
         (k, size, k, size, max(expected.shape[-1], len(columns.values) if columns.values.ndim == 3 else 1))
     )
@@ -49,13 +55,15 @@ def _curvature(columns: Dense, p: Array, expected: Array) -> Array:
             out[b, :, b] += shared
     return out[1:, :, 1:].reshape((k - 1) * size, (k - 1) * size, -1)
 
-# %% ../../nbs/families/03_multinomial.ipynb #5f1306fa
-class Multinomial(Regression):
+# %% ../../nbs/families/03_multinomial.ipynb #c26cafe5
+class Multinomial(CategoricalRegression):
     family = "multinomial"
     canonical = True
+    plan_options = ("levels", "series")
 
     def probabilities(self, theta: Array) -> Array:
-        return _softmax(self.columns, theta, len(self.categories))[0]
+        p, _, _ = _softmax(self.columns, theta, len(self.categories))
+        return p
 
     def objective(self, theta: Array, counts: Array, totals: Array) -> Objective:
         p, eta, total = _softmax(self.columns, theta, len(self.categories))
@@ -91,11 +99,34 @@ class Multinomial(Regression):
     def risk(self, p: Array) -> tuple[Array, int]:
         return p[1:].sum(0), 0
 
-# %% ../../nbs/families/03_multinomial.ipynb #c710f4ca
-def _read(columns: list[pd.Series], extras: pd.DataFrame, notes: list[str]) -> Response:
-    return without_unused(categorical_response(columns, ordered=False), notes)
+    @classmethod
+    def levels_in_params(cls, plan: Plan) -> list[Any]:
+        if plan.named is None:
+            values = as_numbers(plan.params, "params")
+            return list(range(len(values) + 1)) if values.ndim == 2 else []
+        labels = list(dict.fromkeys(name.partition(": ")[0] for name in plan.named if ": " in name))
+        if numbered := as_whole_numbers(labels):
+            return [min(numbered) - 1, *sorted(numbered)]
+        return ["baseline", *labels] if labels else []
 
+    def stated(self, plan: Plan) -> Array:
+        if isinstance(plan.params, pd.DataFrame):
+            plan = replace(plan, params=self._from_frame(plan.params))
+        names, _ = self.coding()
+        return plan.values(names, rows=len(self.categories) - 1)
 
+    def _from_frame(self, params: pd.DataFrame) -> Any:
+        """A matrix of coefficients by name, whichever way round it is."""
+        if isinstance(params.columns, pd.RangeIndex) and isinstance(params.index, pd.RangeIndex):
+            return params.to_numpy()
+        frame = params.T if self.names[0] in params.index else params
+        counted = isinstance(frame.index, pd.RangeIndex) and len(frame) == len(self.categories) - 1
+        rows = zip(self.categories[1:] if counted else frame.index, frame.to_numpy())
+        return {
+            f"{category}: {name}": value for category, row in rows for name, value in zip(frame.columns, row)
+        }
+
+# %% ../../nbs/families/03_multinomial.ipynb #5e927049
 def fit_multinomial(
     formula: str,
     data: Any,
@@ -124,6 +155,5 @@ def fit_multinomial(
     >>> pdv.fit_multinomial("cholesterol ~ disease + pressure", men, weights="count").df
     9
     """
-    return fit_regression(
-        Multinomial, regression_table(formula, data, _read, groups, weights=weights, series=series)
-    )
+    table = regression_table(formula, data, categorical_response, groups, weights=weights, series=series)
+    return fit_regression(Multinomial, table)

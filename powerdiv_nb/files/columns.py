@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['GAPS', 'tidy', 'number', 'is_number', 'Column', 'convert']
 
-# %% ../../nbs/files/02_columns.ipynb #861f692f
+# %% ../../nbs/files/02_columns.ipynb #f1dc4781
 import re
 import unicodedata
 from collections.abc import Collection, Iterable, Sequence
@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from ..core.errors import InputError
-from ..core.limits import Array
+from ..core.limits import LIMITS, Array
 from .sheets import Stored
 
 # %% ../../nbs/files/02_columns.ipynb #ed5726e5
@@ -55,7 +55,7 @@ def is_number(cell: str) -> bool:
     """Whether a tidy cell is a number under either mark."""
     return number(cell, ".") is not None or number(cell, ",") is not None
 
-# %% ../../nbs/files/02_columns.ipynb #a35f0c9c
+# %% ../../nbs/files/02_columns.ipynb #a8fabed4
 _CODE = re.compile(r"0\d+|\d{17,}")
 GAPS = {"na", "n/a", "n.a.", "nan", "<na>", "null", "none", "nil", "missing", r"\n", *".-–—?"}
 GAPS |= {"#n/a", "#div/0!", "#value!", "#null!", "#num!", "#ref!", "#name?"}
@@ -67,7 +67,9 @@ class Column:
     def __init__(
         self, name: str, cells: Sequence[str], lines: Sequence[int], missing: Collection[str]
     ) -> None:
-        self.name, self.cells, self.lines = name, cells, lines
+        self.name = name
+        self.cells = cells
+        self.lines = lines
         self.labels = {cell: label for cell in dict.fromkeys(cells) if (label := tidy(cell)) not in missing}
         self.gaps = [cell for cell, label in self.labels.items() if label.lower() in GAPS]
         self.figures = {cell: label for cell, label in self.labels.items() if label.lower() not in GAPS}
@@ -95,15 +97,18 @@ class Column:
         """The value of each cell in turn, with NaN for those that have none."""
         return np.array([values.get(cell, np.nan) for cell in self.cells], dtype)
 
-# %% ../../nbs/files/02_columns.ipynb #f592ae0b
+# %% ../../nbs/files/02_columns.ipynb #1c8b10e4
 def _decimal_mark(column: Column, shown: set[str], delimiter: str | None) -> tuple[str, list[str]]:
     """Choose between two readings, given the marks that other columns have `shown` to be decimal."""
-    point, comma = column.readings["."], column.readings[","]
+    point = column.readings["."]
+    comma = column.readings[","]
     differing = [cell for cell in point if point[cell] != comma[cell]]
     if not differing:
         return ".", []
-    cell, mixed = differing[0], len(differing) < len(point)
-    mark, usual = "," if "," in cell else ".", "," if delimiter == ";" else "."
+    cell = differing[0]
+    mixed = len(differing) < len(point)
+    mark = "," if "," in cell else "."
+    usual = "," if delimiter == ";" else "."
     if len(shown) == 1:
         [choice] = shown
     elif not shown and ((mark == usual and not mixed) or (delimiter == "," and mixed)):
@@ -115,21 +120,23 @@ def _decimal_mark(column: Column, shown: set[str], delimiter: str | None) -> tup
         )
     if mark == choice and (shown or delimiter == ","):
         return choice, []
-    value, other = column.readings[choice][cell], "," if choice == "." else "."
+    value = column.readings[choice][cell]
+    other = "," if choice == "." else "."
     return choice, [f"{column.quote(cell)}, read as {value:.12g}. If that is wrong, set decimal={other!r}."]
 
-# %% ../../nbs/files/02_columns.ipynb #5289b2d3
+# %% ../../nbs/files/02_columns.ipynb #364239da
 def _gap_notes(column: Column) -> list[str]:
     words = ", ".join(dict.fromkeys(repr(column.labels[cell]) for cell in column.gaps))
     return [f"{column.quote(cell)}. In that column, {words} was read as missing." for cell in column.gaps[:1]]
 
 
 def _numbers(column: Column, decimal: str) -> tuple[Array, list[str]]:
-    values, notes = column.spread(column.readings[decimal], float), _gap_notes(column)
+    values = column.spread(column.readings[decimal], float)
+    notes = _gap_notes(column)
     if column.unit:
         done = "divided by 100" if column.unit == "%" else "read without it"
         notes.append(f"The numbers in column {column.name!r} carry the sign {column.unit}, and were {done}.")
-    whole = (np.abs(values) <= 2**53).all() and (values == np.rint(values)).all()
+    whole = (np.abs(values) <= LIMITS["observations"]).all() and (values == np.rint(values)).all()
     return values.astype(np.int64) if whole else values, notes
 
 # %% ../../nbs/files/02_columns.ipynb #62d71f9a
@@ -174,7 +181,7 @@ def _labels(column: Column) -> tuple[Array, list[str]]:
     labels = {cell: str(label) for cell, label in column.labels.items()}
     return column.spread(labels, object if labels else float), notes
 
-# %% ../../nbs/files/02_columns.ipynb #fa2260c3
+# %% ../../nbs/files/02_columns.ipynb #ccd6d359
 def _refuse_mixture(column: Column, decimal: str | None) -> None:
     texts = column.figures
     if texts and not column.codes and all(map(is_number, texts.values())):
@@ -189,7 +196,9 @@ def convert(
     columns: Iterable[Column], decimal: str | None, delimiter: str | None
 ) -> tuple[dict[str, Array], list[str]]:
     """Each column as numbers, truth values or labels, with notes on what was assumed."""
-    columns, arrays, notes = list(columns), {}, []
+    columns = list(columns)
+    arrays = {}
+    notes = []
     shown = {mark for column in columns if len(column.readings) == 1 for mark in column.readings}
     if not shown and delimiter == ",":
         shown = {"." for column in columns if column.readings and "." in "".join(column.figures)}

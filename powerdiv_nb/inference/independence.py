@@ -5,27 +5,38 @@
 # %% auto #0
 __all__ = ['MOST_CONDITIONAL', 'independence_test']
 
-# %% ../../nbs/inference/12_independence.ipynb #0070d591
+# %% ../../nbs/inference/12_independence.ipynb #2c345d67
 from dataclasses import replace
 from typing import Any
+
+import numpy as np
 
 from ..core.divergences import DivergenceLike, Power
 from ..core.errors import one_of
 from ..core.result import Result
-from ..data.contingency import crosstab_table
-from ..families.loglinear import given_margins, loglinear_model
-from .gof import answer, ask, large_sample_method
+from ..data.contingency import ContingencyTable, crosstab_table
+from ..families.fixed import Fixed
+from ..families.loglinear import loglinear_model
+from .choice import large_sample_method
+from .gof import answer, ask
 from .methods import METHODS, Answer, Question, by_bootstrap
 from ..models.fit import fit_model
+from ..models.model import estimate
+from ..sampling.groups import FixedMargins
 
-# %% ../../nbs/inference/12_independence.ipynb #882b48f0
+# %% ../../nbs/inference/12_independence.ipynb #cc80860b
 MOST_CONDITIONAL = (
     5_000_000  # scipy's sampler tabulates n factorials; a larger table is bootstrapped as usual
 )
 
 
 def _conditional(question: Question) -> Answer:
-    found = by_bootstrap(question, given_margins(question.fit))
+    """Every table with these margins has the same fitted counts, so nothing needs refitting."""
+    fit = question.fit
+    assert isinstance(fit.table, ContingencyTable)
+    table = fit.table.counts.reshape(fit.table.shape).astype(np.int64)
+    model = Fixed(fit.batch.expected / table.sum(), FixedMargins(table.sum(1), table.sum(0)))
+    found = by_bootstrap(question, estimate(model, fit.table.counts))
     return found._replace(notes=("The resamples are random tables with the same margins.", *found.notes))
 
 
@@ -46,16 +57,15 @@ def independence_test(table: Any, divergence: DivergenceLike = 2 / 3, **gof_opti
     >>> round(result.statistic, 6), round(result.pvalue, 1)
     (2.0, 0.5)
     """
-    counts, method = (
-        crosstab_table(table),
-        one_of("method", gof_options.pop("method", "auto"), ["auto", *METHODS]),
-    )
+    counts = crosstab_table(table)
+    method = one_of("method", gof_options.pop("method", "auto"), ["auto", *METHODS])
     fit = fit_model(
         f"Independence of {' and '.join(counts.levels)}", counts, loglinear_model(counts, Power(0), [])
     )
     question = ask(fit, divergence, **gof_options)
     if method == "auto":
         method = "chi2" if fit.df and large_sample_method(question) == "chi2" else "bootstrap"
-    if method == "bootstrap" and question.fixed_totals and fit.batch.size[0] <= MOST_CONDITIONAL:
+    conditional = gof_options.get("sampling") != "poisson" and fit.batch.size[0] <= MOST_CONDITIONAL
+    if method == "bootstrap" and conditional:
         return answer(replace(question, standardize=False), method, _conditional)
     return answer(question, method)

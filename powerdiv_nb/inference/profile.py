@@ -25,20 +25,21 @@ from .gof import answer, ask, impossible_cells, nothing_to_test, testable
 from .methods import METHODS, Question
 from ..models.model import Batch
 
-# %% ../../nbs/inference/10_profile.ipynb #12a6c41a
-def _refits(batch: Batch, fixed_totals: bool, size: int, rng: np.random.Generator) -> list[Batch]:
-    return list(batch.resamples(size, rng, fixed_totals))
+# %% ../../nbs/inference/10_profile.ipynb #7cfc2379
+def _refits(batch: Batch, size: int, rng: np.random.Generator) -> list[Batch]:
+    return list(batch.resamples(size, rng))
 
 
 def _curve(question: Question, methods: Iterable[str]) -> list[tuple[str, float, bool]]:
     rows = []
-    for method in methods if question.z is None or not question.z.flat[0] else ():
-        with suppress(InputError):  # the method is not defined at this λ
-            found = METHODS[method](question)
-            rows.append((method, float(found.fields["pvalue"]), not found.doubt))
+    for method in methods:
+        with suppress(InputError):  # the method is not defined at this λ, or under this law
+            if question.z is None or not question.z.flat[0]:
+                found = METHODS[method](question)
+                rows.append((method, float(found.fields["pvalue"]), not found.doubt))
     return rows
 
-# %% ../../nbs/inference/10_profile.ipynb #98bb6eae
+# %% ../../nbs/inference/10_profile.ipynb #6b6ece39
 class Profile:
     """One set of refitted resamples, for any number of divergences.
 
@@ -48,13 +49,14 @@ class Profile:
     def __init__(
         self, fit: Any, *, sampling: str | None = None, n_resamples: int = 1999, rng: Seed = None
     ) -> None:
-        self.fit, self.n_resamples = testable(fit), n_resamples
+        self.fit = testable(fit)
+        self.n_resamples = n_resamples
         self._question = ask(self.fit, 0, sampling=sampling, n_resamples=n_resamples or 1, rng=rng)
         self._curves: dict[float, list[tuple[str, float, bool]]] = {}
         within_limit(
             "cells", self.fit.batch.counts.size * n_resamples, "All resamples are kept, so ask for fewer."
         )
-        task = partial(_refits, self.fit.batch, self._question.fixed_totals)
+        task = partial(_refits, self._question.fit.batch)
         chunks = run_chunks(
             task, n_resamples, chunk_size(self.fit.batch), self._question.rng, 1, "Resampling"
         )
@@ -67,7 +69,7 @@ class Profile:
     def curve(self, lambdas: Iterable[float] | None = None) -> pd.DataFrame:
         """The p-value of each method at each λ, and whether the method suits the data there."""
         lambdas = (-0.75, -0.5, -0.25, 0, 1 / 3, 2 / 3, 1, 1.5, 2) if lambdas is None else tuple(lambdas)
-        methods = ("chi2", "normal", "bootstrap")[: 3 if self.n_resamples else 2]
+        methods = ["chi2", "normal", "bootstrap"] if self.n_resamples else ["chi2", "normal"]
         for lam in set(lambdas) - set(self._curves):
             question = replace(self._question, measure=as_measure(lam, "lambdas"))
             self._curves[lam] = (

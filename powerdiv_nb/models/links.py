@@ -50,12 +50,12 @@ def _cauchit(eta: Array) -> Tails:
         np.arctan2(1, -eta) / np.pi, np.arctan2(1, eta) / np.pi, 1 / (np.pi * spread), -2 * eta / spread
     )
 
-# %% ../../nbs/models/08_links.ipynb #ac8e2a40
+# %% ../../nbs/models/08_links.ipynb #f403b2f7
 class Link(NamedTuple):
     name: str
     tails: Callable[[Array], Tails]
     quantile: Callable[[Array], Array]
-    law: str  # its name in scipy.stats
+    distribution: str  # its name in scipy.stats
 
     def __reduce__(self) -> tuple[Callable[[str], "Link"], tuple[str]]:
         return as_link, (self.name,)  # by name, since scipy's functions do not always unpickle in a worker
@@ -80,12 +80,14 @@ LINKS = {
 def as_link(name: str) -> Link:
     return LINKS[one_of("link", name, LINKS)]
 
-# %% ../../nbs/models/08_links.ipynb #1ef3640b
-FAR = 1e-120
+# %% ../../nbs/models/08_links.ipynb #3ead4616
+FAR = 1e-120  # a little short of the clipping
 
 
 def far_tail(link: Link, eta: Array, success: bool) -> tuple[Array, Array, Array]:
     """The log probability of a success or a failure, with its slope and curvature in η, for any η."""
-    law, step = getattr(scipy.stats, link.law), 1e-3
-    left, middle, right = ((law.logcdf if success else law.logsf)(eta + h) for h in (-step, 0, step))
+    distribution = getattr(scipy.stats, link.distribution)
+    log_tail = distribution.logcdf if success else distribution.logsf
+    step = 1e-3
+    left, middle, right = (log_tail(eta + h) for h in (-step, 0, step))
     return middle, (right - left) / (2 * step), np.maximum((2 * middle - left - right) / step**2, 0)

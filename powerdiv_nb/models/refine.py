@@ -15,17 +15,19 @@ from ..data.tables import RegressionTable
 from .fit import Fit
 from .model import Batch
 
-# %% ../../nbs/models/07_refine.ipynb #2ceeeadf
+# %% ../../nbs/models/07_refine.ipynb #7ac309cb
 def laid_over(fit: Fit, parts: Array) -> Batch:
     """The fit on a finer table. `parts` gives each entry's new group, which lies inside its old one."""
     assert isinstance(table := fit.table, RegressionTable)
-    batch, size, groups = fit.batch, parts.max() + 1, np.zeros(parts.max() + 1, int)
+    batch = fit.batch
+    size = parts.max() + 1
+    groups = np.zeros(size, int)
     groups[parts] = table.entries.group
     if np.array_equal(groups, np.arange(fit.n_groups)):
         return batch
     flat = table.entries.category * size + parts
     counts = np.bincount(flat, table.entries.count, len(table.categories) * size).reshape(-1, size, 1)
-    totals = counts.sum(0) if batch.model.fixed_totals else batch.totals[groups]
+    totals = batch.law.totals(counts)
     expected = (batch.expected / batch.totals)[:, groups] * totals
     return replace(batch, model=batch.model.regroup(groups), counts=counts, totals=totals, expected=expected)
 

@@ -10,8 +10,11 @@ from typing import Any
 
 from matplotlib.axes import Axes
 
-# %% ../../nbs/report/03_style.ipynb #82098140
-BLUE, ORANGE, GREEN, GREY = "#0072B2", "#D55E00", "#009E73", "#777777"
+# %% ../../nbs/report/03_style.ipynb #b00a6a1f
+BLUE = "#0072B2"
+ORANGE = "#D55E00"
+GREEN = "#009E73"
+GREY = "#777777"
 COLOURS = (BLUE, ORANGE, GREEN, "#CC79A7", "#E69F00", "#56B4E9", "#000000", GREY)
 MARKERS = "os^Dv<>P"
 
@@ -19,9 +22,9 @@ MARKERS = "os^Dv<>P"
 def literal(text: Any, width: int = 40) -> str:
     """Text that matplotlib will draw as it is, shortened if it is long."""
     plain = str(text) if len(str(text)) <= width else f"{str(text)[: width - 1]}…"
-    return (" " * plain.startswith("_") + plain).replace(
-        "$", r"\$"
-    )  # a legend would hide a leading underscore
+    if plain.startswith("_"):  # a legend would hide it
+        plain = f" {plain}"
+    return plain.replace("$", r"\$")
 
 
 def axes(ax: Axes | None, size: tuple[float, float] = (5.5, 3.4)) -> Axes:

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['CANDIDATES', 'local_alternative', 'Optimum', 'optimal_divergence']
 
-# %% ../../nbs/studies/07_eotest.ipynb #4cb89278
+# %% ../../nbs/studies/07_eotest.ipynb #289cb16b
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import partial
@@ -16,40 +16,39 @@ import pandas as pd
 
 from ..core.display import Card, Shown, plural
 from ..core.divergences import Bounded, DivergenceLike, Measure, Power, as_measure, base_of
-from ..core.errors import InputError, one_of, real_number, warn, whole_number
+from ..core.errors import InputError, doubted, one_of, real_number, whole_number
 from ..core.limits import Array, Seed
 from ..core.parallel import as_generator, as_jobs, run_chunks
-from ..inference.adequacy import chi2_doubt, mostly_single
+from ..inference.adequacy import chi2_doubt
 from ..inference.compound import FEWEST_CELLS, case_moments, choose_case, inadmissible
 from ..inference.gof import default_alternative
+from ..inference.methods import Question
+from ..inference.nulls import Test, tail
 from ..models.fit import Fit
 from ..models.model import Batch
 from .planned import planned_batch
-from .rates import as_simulations, binomial_rate, several
-from .trials import Study, Test, normal_test, outcomes, studied
+from .rates import LIBERAL, as_simulations, binomial_rate, several
+from .trials import Study, settled, studied
 from .truth import Parts
 
-# %% ../../nbs/studies/07_eotest.ipynb #5fd4a92f
+# %% ../../nbs/studies/07_eotest.ipynb #d4af03b7
 def local_alternative(p: Array, sizes: Array, rng: np.random.Generator) -> tuple[Array, float]:
     """Probabilities near `p`, which has a sample in each column, and their distance from it."""
-    possible, gains = p > 0, np.zeros(p.shape, bool)
+    possible = p > 0
+    gains = np.zeros(p.shape, bool)
     while (unsplit := (possible.sum(0) > 1) & ~(gains.any(0) & (possible & ~gains).any(0))).any():
         gains[:, unsplit] = (rng.random((len(p), unsplit.sum())) < 0.5) & possible[:, unsplit]
-    a, b = (p * gains).sum(0), (p * ~gains).sum(0)
+    a = (p * gains).sum(0)
+    b = (p * ~gains).sum(0)
     moved = np.minimum(a, b) / np.sqrt(sizes)
     change = np.where(gains, moved / np.maximum(a, 1e-300), -moved / np.maximum(b, 1e-300))
     return p * (1 + change), float(2 * moved @ sizes / sizes.sum())
 
-# %% ../../nbs/studies/07_eotest.ipynb #a75b61fc
+# %% ../../nbs/studies/07_eotest.ipynb #f630c374
 def _nearby(batch: Batch, rng: np.random.Generator) -> tuple[Parts, float]:
-    expected, totals = batch.expected[..., 0], batch.totals[:, 0]
-    if batch.model.fixed_totals:
-        shares, distance = local_alternative(expected / totals, totals, rng)
-    else:
-        total = expected.sum()
-        shares, distance = local_alternative(expected.T / total, np.array([max(total, 1)]), rng)
-        shares = shares.T * total
-    return Parts(np.arange(len(totals)), totals, shares), distance
+    totals = batch.totals[:, 0]
+    shares, distance = batch.law.moved(batch.expected[..., 0], totals, partial(local_alternative, rng=rng))
+    return Parts(np.arange(len(totals)), totals, shares, batch.law), distance
 
 
 def _against_one(
@@ -57,38 +56,37 @@ def _against_one(
 ) -> tuple[Array, float, int]:
     """Each test's rejections under the hypothesis and one alternative, its distance, and the failed fits."""
     truth, distance = _nearby(study.batch, rng)
-    hits, failed = np.zeros((2, len(study.tests)), int), 0
+    hits = np.zeros((2, len(study.tests)), int)
+    failed = 0
     for row, source in zip(hits, (study, replace(study, truth=truth))):
         for trial in source.trials(size, rng):
-            row += (outcomes(trial, study.tests)[1] <= alpha).sum(1)
+            row += [(tail(trial, test).pvalue <= alpha).sum() for test in study.tests]
             failed += int((~trial.batch.converged).sum())
     return hits, distance, failed
 
-# %% ../../nbs/studies/07_eotest.ipynb #f3897d4e
+# %% ../../nbs/studies/07_eotest.ipynb #898b70fc
 CANDIDATES: tuple[Measure, ...] = (*(Power(a / 2 - 1) for a in range(-4, 7)), Bounded())
 
 
 def _case(fit: Fit, case: str) -> tuple[str, str]:
-    known = not len(fit.batch.theta) and fit.batch.model.fixed_totals
+    fit.batch.law.require_limits("optimal_divergence", "Compare the candidates with simulate_power.")
+    known = fit.batch.known
     if one_of("case", case, ("auto", *("ABCD" if known else "AD"))) != "auto":
         return case, "as asked"
-    if known and not mostly_single(fit.batch):
+    if known and not fit.batch.mostly_single:
         return choose_case(fit, Power(1))
     if not chi2_doubt(fit, Power(1)):
         return "A", "the counts are large"
-    if fit.df < FEWEST_CELLS and not mostly_single(fit.batch):
+    if fit.df < FEWEST_CELLS and not fit.batch.mostly_single:
         return "A", "no limit law suits so few cells with such small counts, and χ² is the nearest"
     return "D", "the counts are small, and the groups are many"
 
 
 def _test(fit: Fit, measure: Measure, case: str) -> Test:
-    if case == "D":
-        return normal_test(fit.batch, measure, not len(fit.batch.theta) and fit.batch.model.fixed_totals)
-    return (
-        Test(measure, "chi2")
-        if case == "A"
-        else Test(measure, "normal", case_moments(fit, base_of(measure), case))
-    )
+    question = Question(fit, measure, default_alternative(fit))
+    if case in "AD":
+        return settled(question, "chi2" if case == "A" else "normal")
+    return Test(measure, "normal", question.alternative, case_moments(fit, question.divergence, case))
 
 # %% ../../nbs/studies/07_eotest.ipynb #5d308c33
 @dataclass(frozen=True, eq=False, repr=False)
@@ -122,7 +120,7 @@ class Optimum(Shown):
         table = self.table[["divergence", "size", "power", "score", "reason"]]
         return Card(self.title, [text], [table], self.notes)
 
-# %% ../../nbs/studies/07_eotest.ipynb #72f6c9cb
+# %% ../../nbs/studies/07_eotest.ipynb #e6fbfd96
 def _compete(
     study: Study, alpha: float, alternatives: int, size: int, rng: np.random.Generator, n_jobs: int
 ) -> tuple[pd.DataFrame, Array, int]:
@@ -133,8 +131,10 @@ def _compete(
     )
     sizes = [binomial_rate(total, size * alternatives) for total in hits[:, 0].sum(0)]
     table = pd.DataFrame(sizes).set_axis(["size", "size_low", "size_high"], axis=1)
-    powers, gains = hits[:, 1] / size, (hits[:, 1] - hits[:, 0]) / size / distances[:, None]
-    power, error = powers.mean(0), 1.96 * powers.std(0, ddof=1) / np.sqrt(alternatives)
+    powers = hits[:, 1] / size
+    gains = (hits[:, 1] - hits[:, 0]) / size / distances[:, None]
+    power = powers.mean(0)
+    error = 1.96 * powers.std(0, ddof=1) / np.sqrt(alternatives)
     low, high = np.clip([power - error, power + error], 0, 1)
     return (
         table.assign(power=power, power_low=low, power_high=high, score=gains.mean(0)),
@@ -142,15 +142,15 @@ def _compete(
         int(failed.sum()),
     )
 
-# %% ../../nbs/studies/07_eotest.ipynb #a2162497
+# %% ../../nbs/studies/07_eotest.ipynb #bf059c37
 def _guard(table: pd.DataFrame, max_size: float) -> list[str]:
     """Take the score from the candidates that reject too often, unless all do."""
     liberal = table.size_low > max_size
     if liberal.sum() == table.score.notna().sum():
         note = f"Every size is above {max_size:g}, so this limit law does not suit the design."
-        warn(note := f"{note} Test with method='auto'.")
-        return [note]
-    table.loc[liberal, ["score", "reason"]] = np.nan, f"its size is above {max_size:g}"
+        return [doubted(note, "Test with method='auto'.")]
+    table.loc[liberal, "score"] = np.nan
+    table.loc[liberal, "reason"] = f"its size is above {max_size:g}"
     return []
 
 
@@ -164,27 +164,37 @@ def _close_seconds(table: pd.DataFrame, gains: pd.DataFrame) -> list[str]:
         and pd.notna(table.score[at])
         and behind[at].mean() <= 1.96 * behind[at].sem()
     ]
-    return [
-        f"These alternatives do not separate it from {'; '.join(map(str, table.divergence[close]))}."
-    ] * bool(close)
+    if not close:
+        return []
+    return [f"These alternatives do not separate it from {'; '.join(map(str, table.divergence[close]))}."]
 
-# %% ../../nbs/studies/07_eotest.ipynb #847bdc16
-def _optimum(fit: Fit, measures: list[Measure], case: str, max_size: float, *options: Any) -> Optimum:
-    alpha, alternatives, size = options[:3]
+# %% ../../nbs/studies/07_eotest.ipynb #9ef62457
+def _optimum(
+    fit: Fit,
+    measures: list[Measure],
+    case: str,
+    max_size: float,
+    alpha: float,
+    alternatives: int,
+    size: int,
+    rng: np.random.Generator,
+    n_jobs: int,
+) -> Optimum:
     case, why = _case(fit, case)
     reasons = pd.Series([inadmissible(base_of(measure), case) for measure in measures])
     if not len(admitted := np.flatnonzero(reasons == "")):
         raise InputError(f"No candidate is admitted: {reasons[0]}. Add a λ greater than -1, or Bounded().")
     tests = [_test(fit, measures[at], case) for at in admitted]
-    study = Study(replace(fit.batch), tests, fit.batch.model.fixed_totals, default_alternative(fit))
-    found, gains, failed = _compete(study, *options)
+    study = Study(replace(fit.batch), tests)
+    found, gains, failed = _compete(study, alpha, alternatives, size, rng, n_jobs)
     table = pd.DataFrame({"divergence": measures}).join(found.set_axis(admitted)).assign(reason=reasons)
     notes = [
         f"The tests use the limit law of Case {case} ({why}), at level {alpha:g}.",
         *_guard(table, max_size),
     ]
     notes += _close_seconds(table, pd.DataFrame(gains, columns=admitted))
-    notes += [f"{plural(failed, 'fit')} failed, and did not reject."] * bool(failed)
+    if failed:
+        notes.append(f"{plural(failed, 'fit')} failed, and did not reject.")
     if len(fit.batch.theta) and not fit.planned:
         notes.append(
             "The counts were used only through the estimates. To leave them out altogether, pass a design."
@@ -205,7 +215,7 @@ def _optimum(fit: Fit, measures: list[Measure], case: str, max_size: float, *opt
         tuple(notes),
     )
 
-# %% ../../nbs/studies/07_eotest.ipynb #70c40393
+# %% ../../nbs/studies/07_eotest.ipynb #b3a8f3ee
 def optimal_divergence(
     fit: Any, candidates: Iterable[DivergenceLike] | None = None, *, alpha: float = 0.05,
     n_alternatives: int = 100, n_simulations: int = 10_000, case: str = "auto", max_size: float | None = None,
@@ -234,7 +244,8 @@ def optimal_divergence(
     >>> print(found.best, found.case)
     λ = 1 D
     """
-    ours, alpha = studied(fit), real_number("alpha", alpha, 0, 1)
+    ours = studied(fit)
+    alpha = real_number("alpha", alpha, 0, 1)
     if ours.batch.model.serial:
         path = planned_batch(ours.batch.model, ours.batch.theta, ours.batch.totals)
         ours = replace(ours, batch=replace(path, model=path.model.frozen()))
@@ -242,6 +253,6 @@ def optimal_divergence(
         as_measure(each, "candidates")
         for each in several("candidates", CANDIDATES if candidates is None else candidates)
     ]
-    limit = 1.25 * alpha if max_size is None else real_number("max_size", max_size, 0)
+    limit = LIBERAL * alpha if max_size is None else real_number("max_size", max_size, 0)
     sizes = whole_number("n_alternatives", n_alternatives, 2, 1_000_000), as_simulations(n_simulations)
     return _optimum(ours, measures, case, limit, alpha, *sizes, as_generator(rng), as_jobs(n_jobs))

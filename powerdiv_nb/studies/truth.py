@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Truth', 'Parts', 'Chain', 'as_truth']
 
-# %% ../../nbs/studies/02_truth.ipynb #71c69549
+# %% ../../nbs/studies/02_truth.ipynb #6536c983
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
@@ -20,14 +20,13 @@ from ..data.counts import as_numbers, refuse_first
 from ..data.lags import History
 from ..data.tables import RegressionTable
 from ..families.adapters import from_model
-from ..models.columns import Dense
 from ..models.fit import Fit
 from ..models.model import Batch
 from ..models.refine import split_by
-from ..models.regression import Regression
-from ..sampling.draws import draw_tables
+from ..sampling.law import Law
+from ..sampling.series import step_through
 
-# %% ../../nbs/studies/02_truth.ipynb #0dcc89a4
+# %% ../../nbs/studies/02_truth.ipynb #c923262b
 def _pooled(counts: Array, group: Array) -> Array:
     """Add up the parts of each group."""
     order = np.argsort(group, kind="stable")
@@ -43,30 +42,14 @@ class Parts:
     group: Array  # of each part, in increasing order
     sizes: Array  # ones for independent counts
     shares: Array  # (K, parts): probabilities, or the means of independent counts
+    law: Law
 
-    def draws(self, batch: Batch, size: int, rng: np.random.Generator, fixed_totals: bool) -> Iterator[Array]:
+    def draws(self, batch: Batch, size: int, rng: np.random.Generator) -> Iterator[Array]:
         expected = (self.shares * self.sizes)[..., None]
-        for count in replace(batch, counts=expected).portions(size):
-            yield _pooled(draw_tables(expected, count, rng, fixed_totals), self.group)
+        for count in batch.portions(size, len(self.group)):
+            yield _pooled(self.law.draw(expected, count, rng), self.group)
 
-# %% ../../nbs/studies/02_truth.ipynb #e56594c7
-def _history(batch: Batch) -> History | None:
-    return batch.model.history if isinstance(batch.model, Regression) else None
-
-
-def _next_shares(batch: Batch, row: int, past: Array) -> Array:
-    """The probabilities in one of a model's rows, after the responses in `past`."""
-    if (history := _history(batch)) is None:
-        return batch.expected[:, row] / batch.totals[row]
-    assert isinstance(model := batch.model, Regression)
-    backwards = replace(
-        history, modelled=np.broadcast_to(0, history.modelled.shape)
-    )  # lags count from the end
-    return replace(model, columns=Dense(backwards.rows(past, row)[..., None])).probabilities(batch.theta)[
-        :, 0
-    ]
-
-# %% ../../nbs/studies/02_truth.ipynb #715399e2
+# %% ../../nbs/studies/02_truth.ipynb #70a26645
 @dataclass(frozen=True, eq=False)
 class Chain:
     """Single observations in time order, each drawn from the truth where it can be."""
@@ -74,23 +57,20 @@ class Chain:
     group: Array
     sizes: Array
     timeline: History  # the starting values, and the position of each part
-    models: tuple[Batch, Batch]  # the tested model and the truth
-    rows: Array  # (2, parts): each part's row in those, or -1
+    tested: Batch
+    truth: Batch
+    tested_rows: Array  # each part's row in the tested model
+    true_rows: Array  # and in the truth, or -1
 
-    def draws(self, batch: Batch, size: int, rng: np.random.Generator, fixed_totals: bool) -> Iterator[Array]:
-        if not fixed_totals:
-            raise InputError(
-                "A series has one observation at each time, so it cannot have sampling='poisson'."
-            )
-        sequences = np.repeat(self.timeline.codes.astype(np.int8)[:, None], size, axis=1)
-        for position, (own, true) in zip(self.timeline.modelled, self.rows.T):
-            source, row = (self.models[0], own) if true < 0 else (self.models[1], true)
-            shares = _next_shares(source, row, sequences[:position])
-            sequences[position] = (rng.random(size) >= np.cumsum(shares[:-1], axis=0)).sum(0)
-        categories = np.arange(len(batch.counts))[:, None, None]
-        portions = replace(batch, counts=np.empty((len(categories), len(self.group), 1))).portions(size)
-        for codes in np.split(sequences[self.timeline.modelled], np.cumsum(portions)[:-1], axis=1):
-            yield _pooled((codes == categories).astype(float), self.group)
+    def shares_after(self, step: int, past: Array) -> Array:
+        if self.true_rows[step] < 0:
+            return self.tested.model.shares_after(self.tested, self.tested_rows[step], past)
+        return self.truth.model.shares_after(self.truth, self.true_rows[step], past)
+
+    def draws(self, batch: Batch, size: int, rng: np.random.Generator) -> Iterator[Array]:
+        portions = batch.portions(size, len(self.group))
+        for steps in step_through(batch.law, self.timeline, self.shares_after, portions, rng):
+            yield _pooled(steps, self.group)
 
 
 Truth: TypeAlias = Parts | Chain
@@ -120,13 +100,13 @@ def _aligned(values: Array, axis: int, ours: pd.Index, theirs: pd.Index, what: s
         )
     return values.take(order, axis)
 
-# %% ../../nbs/studies/02_truth.ipynb #262fbaa7
+# %% ../../nbs/studies/02_truth.ipynb #f1a811bc
 def _unlabelled(fit: Fit, truth: Any) -> Array:
-    table, truth = fit.table, pd.Series(truth) if isinstance(truth, Mapping) else truth
+    table = fit.table
+    truth = pd.Series(truth) if isinstance(truth, Mapping) else truth
     if isinstance(truth, list | tuple) and len(truth) and all(np.ndim(row) == 1 for row in truth):
-        truth = [
-            [*row, *[0] * (max(map(len, truth)) - len(row))] for row in truth
-        ]  # samples of several lengths
+        longest = max(map(len, truth))  # samples may have several lengths
+        truth = [[*row, *[0] * (longest - len(row))] for row in truth]
     values = as_numbers(truth, "truth")
     if isinstance(truth, pd.DataFrame):
         values = _aligned(values, 1, table.categories, truth.columns, "columns")
@@ -140,7 +120,7 @@ def _unlabelled(fit: Fit, truth: Any) -> Array:
         return _aligned(values, 0, table.groups, truth.index, "rows")
     return values
 
-# %% ../../nbs/studies/02_truth.ipynb #0a4ecba6
+# %% ../../nbs/studies/02_truth.ipynb #95e5d393
 def _as_table(fit: Fit, values: Array) -> Array:
     """Shape (K, groups), or (K, rows of the data)."""
     groups, categories = fit.table.counts.shape
@@ -152,7 +132,7 @@ def _as_table(fit: Fit, values: Array) -> Array:
     ):
         values = values.reshape(1, -1)
     elif values.ndim == 1 and categories <= 2 and len(values) in heights:
-        values = np.column_stack([values, 1 - values][:categories])
+        values = values[:, None] if categories == 1 else np.column_stack([values, 1 - values])
     elif values.shape == (categories,) and categories > 1:
         values = np.tile(values, (groups, 1))
     if values.ndim != 2 or len(values) not in heights or values.shape[1] != categories:
@@ -162,24 +142,15 @@ def _as_table(fit: Fit, values: Array) -> Array:
         )
     cure = "probabilities lie between 0 and 1, and means are not negative."
     refuse_first(values < 0, values, "truth", lambda at: f"row {at[0]}, column {at[1]}", cure)
-    if not fit.batch.model.fixed_totals:
-        return values.T
-    sums = values.sum(1)
-    refuse_first(
-        np.abs(sums - 1) > 0.005,
-        sums,
-        "The sum of truth",
-        lambda at: f"row {at[0]}",
-        "each row holds probabilities. Divide it by its sum.",
-    )
-    return values.T / sums
+    return fit.batch.law.as_shares(values, "truth")
 
-# %% ../../nbs/studies/02_truth.ipynb #d7134df4
+# %% ../../nbs/studies/02_truth.ipynb #1c41e8c2
 def _require_same_values(ours: RegressionTable, theirs: RegressionTable, own: Array, true: Array) -> None:
     aliases = {theirs.formula.variables[alias]: alias for alias in theirs.values}
     for alias in ours.values:
         if (variable := ours.formula.variables[alias]) in aliases and not variable.lag:
-            a, b = ours.values[alias].to_numpy()[own], theirs.values[aliases[variable]].to_numpy()[true]
+            a = ours.values[alias].to_numpy()[own]
+            b = theirs.values[aliases[variable]].to_numpy()[true]
             if not (np.allclose(a, b, atol=0) if a.dtype.kind == b.dtype.kind == "f" else (a == b).all()):
                 raise InputError(
                     f"truth and the fit have different values of {variable.name}. "
@@ -189,7 +160,8 @@ def _require_same_values(ours: RegressionTable, theirs: RegressionTable, own: Ar
 
 def _true_groups(fit: Fit, truth: Fit) -> Array | None:
     """For each row of the data, its group in `truth` or -1. None if the groups themselves correspond."""
-    ours, theirs = fit.table, truth.table
+    ours = fit.table
+    theirs = truth.table
     if isinstance(ours, RegressionTable) and isinstance(theirs, RegressionTable):
         if ours.n_rows == theirs.n_rows:
             groups = np.full(ours.n_rows, -1)
@@ -203,7 +175,8 @@ def _true_groups(fit: Fit, truth: Fit) -> Array | None:
             _require_same_values(ours, theirs, ours.entries.group[true >= 0], true[true >= 0])
             return groups
         if fit.n_groups == truth.n_groups:
-            _require_same_values(ours, theirs, *[np.arange(fit.n_groups)] * 2)
+            every = np.arange(fit.n_groups)
+            _require_same_values(ours, theirs, every, every)
     if fit.n_groups != truth.n_groups or truth.batch.model.serial:
         raise InputError(
             f"truth ({truth.n_groups:,} groups) is not on the rows of the fit ({fit.n_groups:,} groups). "
@@ -211,11 +184,13 @@ def _true_groups(fit: Fit, truth: Fit) -> Array | None:
         )
     return None
 
-# %% ../../nbs/studies/02_truth.ipynb #00358293
+# %% ../../nbs/studies/02_truth.ipynb #991d7efa
 def _category_order(fit: Fit, truth: Fit) -> Array:
-    ours, theirs = fit.table.categories, truth.table.categories
-    order, plain = _positions(ours, theirs), np.arange(len(ours))
-    same_kind = len(ours) == len(theirs) and fit.batch.model.fixed_totals == truth.batch.model.fixed_totals
+    ours = fit.table.categories
+    theirs = truth.table.categories
+    order = _positions(ours, theirs)
+    plain = np.arange(len(ours))
+    same_kind = len(ours) == len(theirs) and fit.batch.law.constraints == truth.batch.law.constraints
     unmatched = order is None and ours.nlevels > 1 and theirs.nlevels > 1
     reordered = order is not None and truth.batch.model.serial and (order != plain).any()
     if not same_kind or unmatched or reordered:
@@ -226,9 +201,9 @@ def _category_order(fit: Fit, truth: Fit) -> Array:
     return plain if order is None else order
 
 
-def _offset(fit: Fit) -> Array:
-    offset = getattr(fit.batch.model, "offset", None)
-    return np.zeros(fit.n_groups) if offset is None else offset[:, 0]
+def _log_exposure(fit: Fit) -> Array:
+    exposure = fit.batch.model.log_exposure
+    return np.zeros(fit.n_groups) if exposure is None else exposure[:, 0]
 
 
 def _by_row(fit: Fit, groups: Array | None) -> tuple[Array, Array, Array]:
@@ -238,61 +213,63 @@ def _by_row(fit: Fit, groups: Array | None) -> tuple[Array, Array, Array]:
     assert isinstance(fit.table, RegressionTable)
     entries = fit.table.entries
     parts, example = split_by(entries.group, groups[entries.row])
-    sizes = (
-        np.rint(np.bincount(parts, entries.count)) if fit.batch.model.fixed_totals else np.ones(len(example))
-    )
+    sizes = fit.batch.law.totals(np.rint(np.bincount(parts, entries.count))[None, :, None])[:, 0]
     return entries.group[example], sizes, groups[entries.row[example]]
 
-# %% ../../nbs/studies/02_truth.ipynb #a75d7dbd
+# %% ../../nbs/studies/02_truth.ipynb #8ac9a83b
 def _borrowed_timeline(
     table: RegressionTable, groups: Array, history: History
 ) -> tuple[Array, Array, History]:
     """Each row's group and row in the truth, and the truth's timeline with its first rows drawn too."""
     rows, first = np.unique(table.entries.row, return_index=True)
-    group, true = table.entries.group[first], groups[rows]
-    starts, early = np.setdiff1d(np.arange(len(history.codes)), history.modelled), int((true < 0).sum())
+    group = table.entries.group[first]
+    true = groups[rows]
+    starts = np.setdiff1d(np.arange(len(history.codes)), history.modelled)
+    early = int((true < 0).sum())
     extra = early * (early != len(starts))  # if those rows are not just the starting values, they stand apart
     positions = extra + history.modelled[true]
     positions[true < 0] = np.arange(extra) if extra or not early else starts
-    order, codes = np.argsort(positions), np.append(np.zeros(extra, int), history.codes)
+    order = np.argsort(positions)
+    codes = np.append(np.zeros(extra, int), history.codes)
     return group[order], true[order], History(codes, positions[order], 0 * order, history.n_categories)
 
 
 def _chain(fit: Fit, truth: Fit, groups: Array) -> Chain:
-    history, table = _history(truth.batch), fit.table
+    history = truth.batch.model.history
+    table = fit.table
     assert history is not None and isinstance(table, RegressionTable)
     if np.rint(np.bincount(table.entries.row, table.entries.count)).max() != 1:
         raise InputError("truth is a series, so the fit must have one observation in each row of the data.")
     if (timeline := table.history) is None:
         group, true, timeline = _borrowed_timeline(table, groups, history)
     else:
-        memory, (group, _, true) = (
-            max(lag for piece in history.pieces for lag in (0, *piece.lags)),
-            _by_row(fit, groups),
-        )
+        memory = max(lag for piece in history.pieces for lag in (0, *piece.lags))
+        group, _, true = _by_row(fit, groups)
         true = np.where(timeline.depth >= memory, true, -1)
-    models = replace(fit.batch), replace(truth.batch)
-    return Chain(group, np.ones(len(group)), replace(timeline, pieces=()), models, np.stack([group, true]))
+    tested, source = (replace(each.batch) for each in (fit, truth))  # without their cached arrays
+    return Chain(group, np.ones(len(group)), replace(timeline, pieces=()), tested, source, group, true)
 
-# %% ../../nbs/studies/02_truth.ipynb #0becc4d8
-def _from_fit(fit: Fit, truth: Fit) -> Truth:
+# %% ../../nbs/studies/02_truth.ipynb #ba9969ba
+def _from_fit(fit: Fit, truth: Fit, sampling: str | None) -> Truth:
     if not truth.batch.converged[0]:
         raise InputError("truth is a fit that did not converge. Simplify it, or state it with design.")
-    order, groups = _category_order(fit, truth), _true_groups(fit, truth)
+    order = _category_order(fit, truth)
+    groups = _true_groups(fit, truth)
     if truth.batch.model.serial and groups is not None:
         return _chain(fit, truth, groups)
     group, sizes, true = _by_row(fit, groups)
     theirs, ours = ((each.batch.expected / each.batch.totals)[..., 0] for each in (truth, fit))
     shares = theirs[order][:, true]
-    if truth.planned and not fit.batch.model.fixed_totals:
-        shares = shares * np.exp(_offset(fit)[group] - _offset(truth)[true])
-    return Parts(group, sizes, np.where(true >= 0, shares, ours[:, group]))
+    if truth.planned:
+        shares = shares * np.exp(_log_exposure(fit)[group] - _log_exposure(truth)[true])
+    law = truth.batch.under(sampling).law
+    return Parts(group, sizes, np.where(true >= 0, shares, ours[:, group]), law)
 
 
-def as_truth(fit: Fit, truth: Any) -> Truth:
-    """What simulates tables for `fit`, from a table of probabilities or another fit."""
+def as_truth(fit: Fit, truth: Any, sampling: str | None = None) -> Truth:
+    """What simulates tables for `fit`: probabilities under the fit's law, or another fit under its own."""
     if isinstance(truth, Fit) or hasattr(truth, "params"):
-        return _from_fit(fit, from_model(truth))
+        return _from_fit(fit, from_model(truth), sampling)
     shares = _as_table(fit, _unlabelled(fit, truth))
     group, sizes, true = _by_row(fit, None if shares.shape[1] == fit.n_groups else np.arange(shares.shape[1]))
-    return Parts(group, sizes, shares[:, true])
+    return Parts(group, sizes, shares[:, true], fit.batch.law)

@@ -15,7 +15,7 @@ from .notation import Expr, Formulas, in_powers, mu, n, t, x
 from .poisson import expansion, poisson_moments
 from .series import bounded_phi
 
-# %% ../../nbs/symbolic/05_compound.ipynb #be9d4521
+# %% ../../nbs/symbolic/05_compound.ipynb #c5b7af8f
 def compound_moments(lambda_: Any = 1, order: int | None = None) -> Formulas:
     """Derive the moments of one sample's disparity, the statistic over 2n, for Cases C and D.
 
@@ -38,7 +38,9 @@ def compound_moments(lambda_: Any = 1, order: int | None = None) -> Formulas:
     k/(2*n)
     """
     index, order = expansion(lambda_, order, default=1, limit=9)
-    cell, row, scale = poisson_moments(index, order), multinomial_moments(index, order), 2 * n
+    cell = poisson_moments(index, order)
+    row = multinomial_moments(index, order)
+    scale = 2 * n
     mean, variance, covariance = (sum_over_cells(cell[m]) for m in ("mean", "variance", "cov_linear"))
     found = {
         "poisson_mean": mean / scale,
@@ -49,10 +51,11 @@ def compound_moments(lambda_: Any = 1, order: int | None = None) -> Formulas:
     }
     return Formulas({name: in_powers(value, n) for name, value in found.items()})
 
-# %% ../../nbs/symbolic/05_compound.ipynb #ec0fb896
+# %% ../../nbs/symbolic/05_compound.ipynb #5d3472b0
 def _exponential_mean(g: Expr) -> Expr:
     """The mean of a polynomial in t and e⁻ᵗ, where t = X/μ and X is Poisson."""
-    decay, mgf = sp.Dummy(), sp.exp(mu * (sp.exp(x) - 1))
+    decay = sp.Dummy()
+    mgf = sp.exp(mu * (sp.exp(x) - 1))
     terms = sp.Poly(sp.expand(g).subs(sp.exp(-t), decay), t, decay).terms()
     return sp.Add(*(c * mgf.diff(x, j).subs(x, -m / mu) / mu**j for (j, m), c in terms))
 

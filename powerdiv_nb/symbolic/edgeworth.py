@@ -30,7 +30,7 @@ def _hermite(r: int, variance: Expr) -> Expr:
         polynomial = sp.expand(w * polynomial / variance - polynomial.diff(w))
     return polynomial
 
-# %% ../../nbs/symbolic/06_edgeworth.ipynb #66da759d
+# %% ../../nbs/symbolic/06_edgeworth.ipynb #dd6e058e
 def edgeworth_terms(order: int = 3) -> Formulas:
     """Derive the terms of the local Edgeworth expansion of a binomial probability.
 
@@ -52,7 +52,8 @@ def edgeworth_terms(order: int = 3) -> Formulas:
     0
     """
     last = whole_number("order", order, 1, 6)
-    kappa, variance = bernoulli_cumulants(last + 2), sp.Dummy()
+    kappa = bernoulli_cumulants(last + 2)
+    variance = sp.Dummy()
     ring, small, argument, _ = sp.ring([sp.Dummy(), x, pi], sp.QQ)
     exponent = sum(
         small ** (r - 2) * argument**r * ring(kappa[r] / sp.factorial(r)) for r in range(3, last + 3)

@@ -42,10 +42,11 @@ def _nested(coefficient: Expr) -> Expr:
     factors = [f.as_base_exp() for f in sp.Mul.make_args(coefficient)]
     return sp.Mul(*((sp.horner(base, wrt=lam) if base.has(lam) else base) ** r for base, r in factors))
 
-# %% ../../nbs/symbolic/09_generate.ipynb #32bcdbca
+# %% ../../nbs/symbolic/09_generate.ipynb #30578f93
 def _horner_call(series: Expr, variable: Expr, powers: range, argument: str) -> str:
     """Print a call that sums these `powers` of `series`, in steps of `argument`, with the first as 1."""
-    terms, lines = coefficients(series, variable), []
+    terms = coefficients(series, variable)
+    lines = []
     if not set(terms) <= set(powers):
         raise ArithmeticError(f"The series has powers {sorted(terms)}, and {powers} would lose some.")
     for r in powers:
@@ -139,10 +140,11 @@ def _poisson_functions() -> list[str]:
         ),
     ]
 
-# %% ../../nbs/symbolic/09_generate.ipynb #f87acc4b
+# %% ../../nbs/symbolic/09_generate.ipynb #60e26e3b
 def _multinomial_functions() -> list[str]:
     what = "for a multinomial row of size n with k cells and inverse_sum = Σ 1/π"
-    S1, unevenness = inverse_sum(1), sp.Symbol("unevenness")
+    S1 = inverse_sum(1)
+    unevenness = sp.Symbol("unevenness")
     mean, variance = multinomial_moments(1).values()
     variance = sp.collect(sp.expand(n * variance.subs(S1, k**2 + unevenness)), unevenness, sp.factor) / n
     series = [
@@ -209,7 +211,7 @@ def module_source() -> str:
     )
     return "\n\n\n".join([_HEADER, *(text for part in parts for text in part())]) + "\n"
 
-# %% ../../nbs/symbolic/09_generate.ipynb #3bf39543
+# %% ../../nbs/symbolic/09_generate.ipynb #7295d64b
 def main(arguments: Sequence[str] | None = None) -> int:
     """Write the generated module, or with `--check` compare it. Return the exit status."""
     parser = argparse.ArgumentParser(
@@ -219,7 +221,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     default = Path(core.__file__).with_name("formulas.py")
     parser.add_argument("--output", type=Path, default=default, help="the module (default: core/formulas.py)")
     options = parser.parse_args(arguments)
-    path, source = options.output, module_source()
+    path = options.output
+    source = module_source()
     if path.is_file() and path.read_text(encoding="utf-8", errors="replace") == source:
         print(f"{path.name} is up to date.")
     elif options.check:

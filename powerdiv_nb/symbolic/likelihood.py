@@ -35,10 +35,11 @@ def _score_cgf(p: int, degree: int) -> Expr:
         cgf += epsilon ** (len(s) - 2) * kappa(*s) * monomial
     return sp.ring([epsilon, *z.values(), *(kappa(*s) for s in sets)], sp.QQ)[0](cgf)
 
-# %% ../../nbs/symbolic/07_likelihood.ipynb #7ff65380
+# %% ../../nbs/symbolic/07_likelihood.ipynb #41ecc056
 def _at(f: Expr, point: list[Expr], degree: int) -> Expr:
     """`f` with the series `point` in place of the scores, through ε to the power `degree`."""
-    total, p = f.ring.zero, len(point)
+    total = f.ring.zero
+    p = len(point)
     for powers, c in f.terms():
         term = f.ring({(powers[0], *[0] * p, *powers[p + 1 :]): c})
         for value, power in zip(point, powers[1:]):

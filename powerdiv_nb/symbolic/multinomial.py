@@ -39,7 +39,7 @@ def _moment(r: int, s: int) -> Expr:
     terms = (comb(r - 1, i) * comb(s, j) * _cumulant(i + 1, j) * _moment(r - 1 - i, s - j) for i, j in splits)
     return sum(terms, _ring.zero)
 
-# %% ../../nbs/symbolic/04_multinomial.ipynb #90448e8a
+# %% ../../nbs/symbolic/04_multinomial.ipynb #34a7b37d
 def inverse_sum(r: int = 1) -> Expr:
     """The symbol Sᵣ, which stands for Σ 1/πʳ over the cells of a row.
 
@@ -62,7 +62,9 @@ def _covariance(r: int, s: int, order: int) -> Expr:
     """The covariance of Uᵣ and Uₛ, through the power `order` of 1/n."""
     terms = [_over_cells(_moment(r + s, 0) - _moment(r, 0) * _moment(s, 0), r + s - 2, order)]
     for (i, j, m), c in (_moment(r, s) - _moment(r, 0) * _moment(0, s)).terms():
-        power, first, second = i + 2 - r - s, r - 1 - j, s - 1 - m
+        power = i + 2 - r - s
+        first = r - 1 - j
+        second = s - 1 - m
         if power >= -order:
             pairs = inverse_sum(first) * inverse_sum(second) - inverse_sum(first + second)
             terms.append(c * n**power * pairs)
@@ -98,7 +100,7 @@ def multinomial_moments(lambda_: Any = lam, order: int | None = None) -> Formula
     variance = sp.Add(*(b * c * _covariance(r, s, order) for r, b in f for s, c in f if r + s <= degree))
     return Formulas(mean=in_powers(mean, n), variance=in_powers(variance, n))
 
-# %% ../../nbs/symbolic/04_multinomial.ipynb #71d393db
+# %% ../../nbs/symbolic/04_multinomial.ipynb #0d5802f8
 def sum_over_cells(moment: Expr) -> Expr:
     """Sum a combination of powers of μ over the cells of a row, in which μ = nπ."""
     terms = (term.as_coeff_exponent(mu) for term in sp.Add.make_args(sp.expand(moment)))
@@ -128,7 +130,8 @@ def row_variances(lambda_: Any = 1, order: int | None = None) -> Formulas:
     (k - 1)*(k + 1)/n
     """
     index, order = expansion(lambda_, order, default=1, limit=9)
-    cell, total = poisson_moments(index, order), poisson_moments(1, order)["variance"].subs(mu, n)
+    cell = poisson_moments(index, order)
+    total = poisson_moments(1, order)["variance"].subs(mu, n)
     random = sp.expand(sum_over_cells(cell["variance"] - 2 * cell["cov_square"] / n) + total)
     random -= random.coeff(n, -order - 1) / n ** (order + 1)  # dividing by n went one power too far
     fixed = multinomial_moments(index, order)["variance"]

@@ -63,7 +63,7 @@ def _times_mu(moment: Expr, power: int, order: int) -> Expr:
     """μ to this power times a polynomial in 1/μ, cut off after the power `order` of 1/μ."""
     return sp.Add(*(sp.factor(c) * mu ** (power - r) for (r,), c in moment.terms() if r - power <= order))
 
-# %% ../../nbs/symbolic/03_poisson.ipynb #4568f10c
+# %% ../../nbs/symbolic/03_poisson.ipynb #044594f0
 def poisson_moments(lambda_: Any = lam, order: int | None = None) -> Formulas:
     """Derive the moments of the power divergence a of one Poisson count X with mean μ.
 
@@ -88,7 +88,8 @@ def poisson_moments(lambda_: Any = lam, order: int | None = None) -> Formulas:
     """
     index, order = expansion(lambda_, order, default=2, limit=20)
     degree = 2 * (order + 3)
-    f, deviation = sp.Poly(cell_series(power_phi(index), degree), d), sp.Poly(d, d)
+    f = sp.Poly(cell_series(power_phi(index), degree), d)
+    deviation = sp.Poly(d, d)
     return Formulas(
         mean=_times_mu(_expect(f, degree), 1, order),
         variance=_times_mu(_covariance(f, f, degree), 2, order),

@@ -87,7 +87,7 @@ def curvature(phi: Expr) -> Expr:
         raise InputError(f"phi must have φ(1) = 0 and a finite φ″(1) > 0, not {value} and {2 * half}.")
     return 2 * half
 
-# %% ../../nbs/symbolic/02_series.ipynb #63ac7bdc
+# %% ../../nbs/symbolic/02_series.ipynb #b4a1cd89
 def cell_series(phi: Expr, order: int = 4) -> Expr:
     """Expand a cell's contribution a(μ(1 + d), μ)/μ = 2φ(1 + d)/φ″(1) in its relative deviation d.
 
@@ -104,7 +104,8 @@ def cell_series(phi: Expr, order: int = 4) -> Expr:
     >>> pdv.symbolic.cell_series(pdv.symbolic.power_phi(0))
     d**4/6 - d**3/3 + d**2
     """
-    scale, terms = 2 / curvature(phi), taylor(_in_t(phi), t, 1, whole_number("order", order, 2, 60))
+    scale = 2 / curvature(phi)
+    terms = taylor(_in_t(phi), t, 1, whole_number("order", order, 2, 60))
     if any(c.has(*_NOT_SMOOTH) for c in terms):
         raise InputError(f"phi lacks {order} derivatives at t = 1. Ask for a lower order.")
     return sp.Add(*(scale * c * d**r for r, c in enumerate(terms) if r >= 2))
@@ -122,7 +123,7 @@ def exp_remainder(order: int = 4) -> Expr:
     terms = taylor(sp.exp(x) - 1 - x, x, 0, whole_number("order", order, 0, 60) + 2)
     return sp.Add(*(c * x ** (r - 2) for r, c in enumerate(terms)))
 
-# %% ../../nbs/symbolic/02_series.ipynb #8a978886
+# %% ../../nbs/symbolic/02_series.ipynb #9a177a1e
 def stirling_remainder(order: int = 5) -> Expr:
     """The asymptotic series of log x! − (x log x − x + ½ log 2πx), through the power `order` of 1/x.
 
@@ -132,12 +133,14 @@ def stirling_remainder(order: int = 5) -> Expr:
     >>> pdv.symbolic.stirling_remainder(3)
     1/(12*x) - 1/(360*x**3)
     """
-    last, u = whole_number("order", order, 1, 40), sp.Dummy("u")
+    last = whole_number("order", order, 1, 40)
+    u = sp.Dummy("u")
     gap = sp.Matrix(taylor(u + (1 - u / 2) * sp.log(1 - u), u, 0, last + 2)[1:])  # the right side, by power
     remainder = sp.S.Zero
     for r in range(1, last + 1):
         # x⁻ʳ − (x − 1)⁻ʳ = uʳ{1 − (1 − u)⁻ʳ}, which starts at the power r + 1
         step = sp.Matrix([0] * r + taylor(1 - (1 - u) ** -r, u, 0, last + 1 - r))
         c = gap[r + 1] / step[r + 1]
-        remainder, gap = remainder + c / x**r, gap - c * step
+        remainder = remainder + c / x**r
+        gap = gap - c * step
     return remainder

@@ -42,7 +42,7 @@ def halfway(items: Sequence[object], widths: Sequence[float]) -> int:
     right = np.log(growth(items[::-1], widths[::-1])).cumsum()[::-1]
     return 1 + int(np.argmin(np.maximum(left[:-1], right[1:])))
 
-# %% ../../../nbs/inference/exact/02_cost.ipynb #f145e270
+# %% ../../../nbs/inference/exact/02_cost.ipynb #92d4a103
 @dataclass(frozen=True)
 class Sketch:
     """Some of the open sums, in order of total, and how many there are in all."""
@@ -58,7 +58,8 @@ def _draw_pairs(a: Sketch, b: Sketch, span: range, most: float, sample: int) -> 
     ends = np.cumsum(high - low)
     pairs = int(ends[-1]) if len(ends) else 0
     if pairs <= max(most, sample):
-        picks, i = np.arange(pairs), np.repeat(np.arange(len(ends)), high - low)
+        picks = np.arange(pairs)
+        i = np.repeat(np.arange(len(ends)), high - low)
     else:
         stretch = np.arange(sample)
         picks = ((stretch + stretch * 0.6180339887498949 % 1) * (pairs / sample)).astype(int)
@@ -68,17 +69,20 @@ def _draw_pairs(a: Sketch, b: Sketch, span: range, most: float, sample: int) -> 
 
 def _distinct(totals: Array, values: Array, limit: float) -> tuple[Array, Array]:
     order = np.argsort(totals - totals[:1] + values / limit / 2)
-    totals, values = totals[order], values[order]
+    totals = totals[order]
+    values = values[order]
     new = changes(values, limit)
     new[1:] |= totals[1:] != totals[:-1]
     return totals[new], values[new]
 
-# %% ../../../nbs/inference/exact/02_cost.ipynb #ce2f92a9
+# %% ../../../nbs/inference/exact/02_cost.ipynb #961ce82e
 class Rehearsal:
     """A running bill for an enumeration, which raises `TooCostly` as soon as it passes the budget."""
 
     def __init__(self, budget: float, limit: float, steps: int) -> None:
-        self.budget, self.limit, self.cost = budget, limit, 0.0
+        self.budget = budget
+        self.limit = limit
+        self.cost = 0.0
         self.ration = self.allowance = min(budget / 500, 2e6)  # pairs that may be listed in full
         self.sample = int(np.clip(100_000 / steps, 500, 10_000))
 
@@ -99,12 +103,13 @@ class Rehearsal:
         totals, values = _distinct((a.totals[i] + b.totals[j])[below], values[below], self.limit)
         return Sketch(totals, values, max(len(values), min(scale * len(values), most * a.size)))
 
-# %% ../../../nbs/inference/exact/02_cost.ipynb #591bdb88
+# %% ../../../nbs/inference/exact/02_cost.ipynb #3d9fd4a4
 def rehearse_cells(bill: Rehearsal, chain: Chain, whole: bool) -> Sketch:
     """Charge for following a chain: through a `whole` sample, or through one half, which is not stored."""
     cells = [cell for cell, _ in chain]
     sketches = [Sketch(cell.totals, cell.values, len(cell.values)) for cell in cells]
-    factors, sketch = growth(cells, [each.size for each in sketches]), sketches[0]
+    factors = growth(cells, [each.size for each in sketches])
+    sketch = sketches[0]
     for step, (cell, span) in enumerate(chain[1:], 1):
         stored = whole or step < len(chain) - 1
         calls = len(reach(sketch.totals, cell.totals, span)) + 3
@@ -116,12 +121,15 @@ def rehearse_cells(bill: Rehearsal, chain: Chain, whole: bool) -> Sketch:
 
 def rehearse_samples(bill: Rehearsal, sketches: Sequence[Sketch]) -> Sketch:
     """Charge for adding up the laws of several samples, whose sketches have totals of 0."""
-    factors, sketch = growth(sketches, [each.size for each in sketches]), sketches[0]
+    factors = growth(sketches, [each.size for each in sketches])
+    sketch = sketches[0]
     bill.charge(CALL * len(sketches))
-    bill.allowance, rate = bill.ration, np.inf
+    bill.allowance = bill.ration
+    rate = np.inf
     for step, other in enumerate(sketches[1:], 1):
         afford(sketch.size * other.size, 0.8 * MAX_SUMS)
-        before, most = sketch.size, min(factors[step], rate if other is sketches[step - 1] else np.inf)
+        before = sketch.size
+        most = min(factors[step], rate if other is sketches[step - 1] else np.inf)
         sketch = bill.add(sketch, other, range(1), most, step < len(sketches) - 1)
         rate = max(sketch.size / max(before, 1), 1)
     return sketch

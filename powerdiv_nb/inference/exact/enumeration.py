@@ -35,7 +35,7 @@ def afford(amount: float, allowed: float) -> None:
             'Use method="bootstrap", which estimates the same p-value by simulation.'
         )
 
-# %% ../../../nbs/inference/exact/01_enumeration.ipynb #74502e33
+# %% ../../../nbs/inference/exact/01_enumeration.ipynb #0574fa5e
 GRAIN = 1e-13
 
 
@@ -62,10 +62,12 @@ def settle(values: Array, weights: Array, beyond: float, limit: float) -> Law:
     beyond += weights @ reached
     order = np.flatnonzero(~reached)
     order = order[values[order].argsort(kind="stable")]  # quick, since the values come in sorted runs
-    values, weights = values[order], weights[order]
+    values = values[order]
+    weights = weights[order]
     new = changes(values, limit)
     if not new.all():
-        values, weights = values[new], np.bincount(new.cumsum(), weights)[1:]
+        values = values[new]
+        weights = np.bincount(new.cumsum(), weights)[1:]
     return Law(values, weights, beyond)
 
 # %% ../../../nbs/inference/exact/01_enumeration.ipynb #b551f6fe
@@ -85,7 +87,7 @@ def join(a: Law, b: Law, limit: float) -> Array:
     above = np.concatenate([[b.beyond], b.weights[::-1]]).cumsum()[::-1]
     return np.array([a.weights @ below[cut], a.weights @ above[cut] + a.beyond * above[0]])
 
-# %% ../../../nbs/inference/exact/01_enumeration.ipynb #b4ee2ea6
+# %% ../../../nbs/inference/exact/01_enumeration.ipynb #6de9b137
 def window(size: int, mean: float, depth: float) -> range:
     """The counts, out of `size`, that are not negligible. Takes the same time for any size."""
     means = np.array([mean, max(size - mean, 0.0)])
@@ -97,11 +99,12 @@ def window(size: int, mean: float, depth: float) -> range:
 def poisson_weights(counts: Array, mean: float) -> Array:
     """Poisson probabilities of consecutive counts, scaled to sum to 1."""
     mode = int(np.clip(mean - counts[0], 0, len(counts) - 1))
-    down, up = np.cumprod(counts[mode:0:-1] / mean), np.cumprod(mean / counts[mode + 1 :])
+    down = np.cumprod(counts[mode:0:-1] / mean)
+    up = np.cumprod(mean / counts[mode + 1 :])
     weights = np.concatenate([down[::-1], [1.0], up])
     return weights / weights.sum()
 
-# %% ../../../nbs/inference/exact/01_enumeration.ipynb #4bd5172f
+# %% ../../../nbs/inference/exact/01_enumeration.ipynb #52077e14
 @dataclass(frozen=True)
 class Part:
     """Some cells of a sample: their open sums, and for each total in `span` the weight that is not open."""
@@ -128,7 +131,8 @@ def tabulate(cells: Cells, size: int, mean: float, depth: float) -> tuple[Array,
 def one_cell(counts: Array, values: Array, weights: Array, limit: float) -> Part:
     """The part for a tabulated cell, of which at least one value is below the limit."""
     first, last = np.flatnonzero(values < limit)[[0, -1]]
-    inside, beyond = slice(first, last + 1), weights.copy()
+    inside = slice(first, last + 1)
+    beyond = weights.copy()
     beyond[inside] = 0
     return Part(range(counts[0], counts[-1] + 1), beyond, counts[inside], values[inside], weights[inside])
 
@@ -148,12 +152,15 @@ def reach(a: Array, b: Array, span: range) -> range:
     """The totals in `span` from the least to the greatest sum of two ascending arrays."""
     return overlap(span, range(a[0] + b[0], a[-1] + b[-1] + 1)) if len(a) and len(b) else range(0)
 
-# %% ../../../nbs/inference/exact/01_enumeration.ipynb #a66976d2
+# %% ../../../nbs/inference/exact/01_enumeration.ipynb #cfe7b462
 class Extension:
     """A part and one more cell. The law at each total in `span` is worked out when it is asked for."""
 
     def __init__(self, part: Part, cell: Part, span: range, limit: float) -> None:
-        self.part, self.cell, self.span, self.limit = part, cell, span, limit
+        self.part = part
+        self.cell = cell
+        self.span = span
+        self.limit = limit
         self.live = reach(part.totals, cell.totals, span)  # the totals that may have open sums
         self.inside = part.inside()
         self.beyond = self._spread(part.beyond, cell.inside() + cell.beyond)
@@ -168,15 +175,20 @@ class Extension:
 
     def law(self, total: int) -> Law:
         """The law of the sum, jointly with this total."""
-        part, cell = self.part, self.cell
+        part = self.part
+        cell = self.cell
         old = slice(*part.totals.searchsorted([total - cell.totals[-1], total - cell.totals[0] + 1]))
         new = total - cell.totals[0] - part.totals[old]
-        values, weights = part.values[old] + cell.values[new], part.weights[old] * cell.weights[new]
+        values = part.values[old] + cell.values[new]
+        weights = part.weights[old] * cell.weights[new]
         return settle(values, weights, self.beyond[total - self.span.start], self.limit)
 
     def stored(self) -> Part:
         """The laws at all totals, as a part that can be extended in its turn."""
-        beyond, values, weights, size = self.beyond.copy(), [np.zeros(0)], [np.zeros(0)], 0
+        beyond = self.beyond.copy()
+        values = [np.zeros(0)]
+        weights = [np.zeros(0)]
+        size = 0
         for total in self.live:
             law = self.law(total)
             beyond[total - self.span.start] = law.beyond
@@ -197,7 +209,7 @@ def follow(chain: Chain, limit: float) -> Extension:
         part = Extension(part, cell, span, limit).stored()
     return Extension(part, *chain[-1], limit)
 
-# %% ../../../nbs/inference/exact/01_enumeration.ipynb #373d0bdd
+# %% ../../../nbs/inference/exact/01_enumeration.ipynb #2bf910ed
 def sample_law(chain: Chain, size: int, limit: float) -> Law:
     """The law of the statistic of one multinomial sample."""
     law = follow(chain, limit).law(size)
@@ -212,8 +224,10 @@ def mirror(span: range, size: int) -> range:
 
 def join_halves(left: Chain, right: Chain, size: int, limit: float) -> Array:
     """Weights in proportion to P(T < limit) and P(T ≥ limit). The chains must end in mirrored spans."""
-    a, b = follow(left, limit), follow(right, limit)
-    decided, tails = a.mass() * b.mass()[::-1], np.zeros(2)
+    a = follow(left, limit)
+    b = follow(right, limit)
+    decided = a.mass() * b.mass()[::-1]
+    tails = np.zeros(2)
     for total in overlap(a.live, mirror(b.live, size)):
         tails += join(a.law(total), b.law(size - total), limit)
         decided[total - a.span.start] = 0

@@ -83,7 +83,7 @@ def _chain(parts: Parts, size: int, means: Sequence[float], last: range, depth: 
     spans = [window(size, mean, depth) for mean in np.cumsum(means[:-1])]
     return [(parts[size, mean], span) for mean, span in zip(means, [*spans, last])]
 
-# %% ../../../nbs/inference/exact/03_tail.ipynb #b7bfd3b8
+# %% ../../../nbs/inference/exact/03_tail.ipynb #8b6ca983
 def _one_sample(sample: Sample, parts: Parts, depth: float, bill: Rehearsal) -> Array:
     size, means = sample
     cells = [parts[size, mean] for mean in means]
@@ -97,7 +97,8 @@ def _one_sample(sample: Sample, parts: Parts, depth: float, bill: Rehearsal) -> 
 
 
 def _many_samples(samples: Counter[Sample], parts: Parts, depth: float, bill: Rehearsal) -> Array:
-    chains, sketches = {}, {}
+    chains = {}
+    sketches = {}
     for sample in samples:
         chains[sample] = _chain(parts, *sample, range(sample[0], sample[0] + 1), depth)
         sketch = rehearse_cells(bill, chains[sample], whole=True)
@@ -115,32 +116,46 @@ def _many_samples(samples: Counter[Sample], parts: Parts, depth: float, bill: Re
         return np.array([sums[0].weights.sum(), sums[0].beyond])
     return join(sums[0], sums[1], bill.limit)
 
-# %% ../../../nbs/inference/exact/03_tail.ipynb #55db5bfa
+# %% ../../../nbs/inference/exact/03_tail.ipynb #3c0a69ee
 def _bounds(cell: Part, low: Array, high: Array) -> tuple[Array, Array]:
     """The least and the greatest contribution of a cell over each stretch of counts; infinite if closed."""
-    values, start = np.concatenate([[np.inf], cell.values, [np.inf]]), cell.totals[0] - 1
-    low, high = low - start, high - start
+    values = np.concatenate([[np.inf], cell.values, [np.inf]])
+    start = cell.totals[0] - 1
+    low = low - start
+    high = high - start
     least = values.take(np.clip(values.argmin(), low, high), mode="clip")
     return least, np.maximum(values.take(low, mode="clip"), values.take(high, mode="clip"))
 
 
 def _runs(second: Part, third: Part, rest: Array, room: Array) -> tuple[Array, Array, Array, Array]:
     """Cut 0…rest into runs of the second count, on which two cells add `room` or more, or do not."""
-    row, low, high, found = np.arange(len(rest)), np.zeros_like(rest), rest, []
+    row = np.arange(len(rest))
+    low = np.zeros_like(rest)
+    high = rest
+    found = []
     while len(row):
         afford(len(row), 2 * MAX_TABULATED)
-        a, b = _bounds(second, low, high), _bounds(third, rest[row] - high, rest[row] - low)
+        a = _bounds(second, low, high)
+        b = _bounds(third, rest[row] - high, rest[row] - low)
         reached = a[0] + b[0] >= room[row]
         done = reached | (a[1] + b[1] < room[row])
         found.append((row[done], low[done], reached[done]))
-        row, low, high = row[~done], low[~done], high[~done]
+        row = row[~done]
+        low = low[~done]
+        high = high[~done]
         middle = (low + high) // 2
-        row, low, high = np.tile(row, 2), np.append(low, middle + 1), np.append(middle, high)
+        row = np.tile(row, 2)
+        low = np.append(low, middle + 1)
+        high = np.append(middle, high)
     row, low, reached = map(np.concatenate, zip(*found))
     order = np.lexsort((low, row))
-    row, low, reached = row[order], low[order], reached[order]
+    row = row[order]
+    low = low[order]
+    reached = reached[order]
     new = (low == 0) | (reached != np.roll(reached, 1))  # neighbours on the same side are one run
-    row, low, reached = row[new], low[new], reached[new]
+    row = row[new]
+    low = low[new]
+    reached = reached[new]
     following = np.roll(low, -1)
     return row, low, np.where(following == 0, rest[row], following - 1), reached
 
@@ -170,7 +185,7 @@ def _three_cells(sample: Sample, parts: Parts, bill: Rehearsal) -> Array:
     runs *= (first.weights * weights[first.totals - first.span.start])[row]
     return np.array([runs[~reached].sum(), runs[reached].sum() + first.beyond @ weights])
 
-# %% ../../../nbs/inference/exact/03_tail.ipynb #3a505d16
+# %% ../../../nbs/inference/exact/03_tail.ipynb #a045206d
 def _tails(samples: Counter[Sample], cells: Cells, limit: float, depth: float, budget: float) -> Array:
     """Weights in proportion to P(T < limit) and P(T ≥ limit)."""
     steps = samples.total() + sum(len(means) for _, means in samples)
@@ -178,7 +193,8 @@ def _tails(samples: Counter[Sample], cells: Cells, limit: float, depth: float, b
     parts, limit = _tabulate_all(samples, cells, limit, depth)
     if not parts:
         return np.array([limit > 0, limit == 0], float)
-    bill, sample = Rehearsal(budget, limit, steps), next(iter(samples))
+    bill = Rehearsal(budget, limit, steps)
+    sample = next(iter(samples))
     if samples.total() > 1 or len(sample[1]) == 2:
         return _many_samples(samples, parts, depth, bill)
     return (
@@ -192,7 +208,10 @@ def _free_samples(counts: Array, probabilities: Array) -> tuple[Array, Array, Co
     free = probabilities > 0
     rows = np.flatnonzero((sizes > 0) & (free.sum(axis=1) > 1))
     afford(max(len(rows), free.sum(axis=1).max()), MAX_STEPS)
-    counts, sizes, free, expected = counts[rows], sizes[rows], free[rows], probabilities[rows]
+    counts = counts[rows]
+    sizes = sizes[rows]
+    free = free[rows]
+    expected = probabilities[rows]
     expected = expected / expected.sum(axis=1, keepdims=True) * sizes[:, None]
     samples = Counter((int(n), tuple(np.sort(row[row > 0]).tolist())) for n, row in zip(sizes, expected))
     return counts[free], expected[free], samples
