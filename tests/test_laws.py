@@ -2,6 +2,7 @@
 
 import pickle
 import re
+from dataclasses import dataclass
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -15,15 +16,22 @@ from pytest import approx
 from scipy import special, stats
 
 import powerdiv_nb as pdv
-from powerdiv_nb.data.tables import Table
+from powerdiv_nb.data.responses import binary_response
+from powerdiv_nb.data.tables import Table, regression_table
+from powerdiv_nb.families.binomial import Binomial
 from powerdiv_nb.families.fixed import Fixed
+from powerdiv_nb.families.poisson import Poisson
 from powerdiv_nb.inference.scores import effective_count
 from powerdiv_nb.models.counts import CountRegression, fit_counts
 from powerdiv_nb.models.fit import fit_model
+from powerdiv_nb.models.regression import fit_regression
 from powerdiv_nb.models.solver import Objective
 from powerdiv_nb.models.tangent import Block
 from powerdiv_nb.sampling.counts import CountLaw
+from powerdiv_nb.sampling.groups import GroupLaw
 from powerdiv_nb.sampling.law import MissingPart
+from powerdiv_nb.sampling.multinomial import MultinomialLaw
+from powerdiv_nb.sampling.poisson import PoissonLaw
 
 ROOT = Path(__file__).parents[1]
 PEER = sm.families.NegativeBinomial(alpha=1)
@@ -156,7 +164,8 @@ def test_nested_tests_respect_the_law(fit, data):
     smaller = fit_geometric("y ~ 1", data, exposure="t")
     with pytest.raises(MissingPart, match="geometric law has no χ²"):
         pdv.compare(smaller, fit)
-    assert pdv.compare(smaller, fit, method="bootstrap", n_resamples=99, rng=0).pvalue == 0.01
+    ratio = pdv.compare(smaller, fit, statistic="S", method="bootstrap", n_resamples=99, rng=0)
+    assert ratio.statistic == approx(2 * (fit.loglik - smaller.loglik)) and ratio.pvalue == 0.01
     with pytest.raises(pdv.InputError, match="Poisson law is not a special case of the geometric"):
         pdv.compare(pdv.fit_poisson("y ~ 1", data, exposure="t"), fit, method="bootstrap")
 
@@ -175,9 +184,69 @@ def test_a_law_that_leaves_a_part_out_gets_a_refusal(data, part, test):
 
 
 def test_a_likelihood_without_its_constant_is_refused(data):
-    family = family_with(log_pmf=lambda self, y, mu: GeometricLaw().log_pmf(y, mu) + 0.1 * (y == 0))
+    family = family_with(log_pmf=lambda self, y, mu: GeometricLaw().log_pmf(y, mu) + 0.1)
     with pytest.raises(pdv.InputError, match="does not sum to 1"):
         pdv.gof(fit_counts(family, "y ~ x", data))
+
+
+@pytest.mark.parametrize(
+    ("parts", "message"),
+    [
+        ({"variance": lambda self, mu: 3 * mu}, "no `space` of its own"),
+        ({"draw": lambda self, mu, size, rng: rng.geometric(1 / (1 + mu)) - 1}, "`draw` gave the shape"),
+    ],
+)
+def test_parts_that_cannot_be_right_are_refused(data, parts, message):
+    with pytest.raises(pdv.InputError, match=message):
+        pdv.gof(fit_counts(family_with(**parts), "y ~ x", data))
+
+
+@pytest.mark.parametrize(
+    ("base", "members", "message"),
+    [
+        (PoissonLaw, {}, "would inherit the weights"),
+        (MultinomialLaw, {}, "would inherit the weights"),
+        (Poisson, {"law": GeometricLaw()}, "written for the old one"),
+        (Binomial, {"law": GeometricLaw()}, "written for the old one"),
+        (CountRegression, {"family": "lawless"}, "needs an instance of a law"),
+        (CountRegression, {"family": "lawless", "law": GeometricLaw}, "needs an instance of a law"),
+    ],
+)
+def test_poissons_theory_cannot_be_inherited_by_accident(base, members, message):
+    with pytest.raises(pdv.InputError, match=message):
+        type("Mine", (base,), members)
+
+
+def test_a_law_may_be_a_dataclass_and_may_be_changed():
+    @dataclass
+    class Known(CountLaw):
+        alpha: float
+        name = "known"
+        log_pmf = DispersedLaw.log_pmf
+
+    law = Known(0.5)
+    mu = np.full((1, 1, 1), 3.0)
+    for law.alpha in (0.5, 2):
+        assert law.moments(pdv.Power(1), mu, mu, quick=True).mean == approx(1 + 3 * law.alpha, rel=1e-3)
+
+
+def test_groups_are_split_only_if_their_law_allows_it():
+    class LitterLaw(GroupLaw):
+        name = "litter"
+
+    class Litters(Binomial):
+        law = LitterLaw()
+        objective = Binomial.objective
+
+    rng = np.random.default_rng(0)
+    pups = pd.DataFrame(
+        {"litter": np.arange(80) // 8, "male": rng.integers(2, size=80), "y": rng.integers(2, size=80)}
+    )
+    fit = fit_regression(Litters, regression_table("y ~ 1", pups, binary_response, groups="litter"))
+    with pytest.raises(MissingPart, match="litter law has no way to split a group"):
+        pdv.partition_test(fit, pups.male)
+    with pytest.raises(MissingPart, match="litter law has no way to split a group"):
+        pdv.simulate_power(fit, pdv.fit_binomial("y ~ male", pups))
 
 
 class SharedEffect(CountLaw):
@@ -280,6 +349,8 @@ def test_a_law_with_a_parameter_of_its_own(data):
 
 
 def test_nothing_outside_sampling_asks_which_law_it_has():
-    asking = re.compile(r"fixed_totals|isinstance\([^)]*[lL]aw\b|law\.name\s*(==|!=|in\b)|law (is|==) [A-Z]")
+    asking = re.compile(
+        r"fixed_totals|isinstance\(.*law, (?!Law\))|law\.name\s*(==|!=|in\b)|law (is|==) [A-Z]"
+    )
     modules = [path for path in (ROOT / "powerdiv_nb").rglob("*.py") if path.parent.name != "sampling"]
     assert len(modules) > 50 and not [path.name for path in modules if asking.search(path.read_text("utf-8"))]

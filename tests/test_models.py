@@ -13,7 +13,7 @@ from scipy import optimize, stats
 from scipy.special import expit, softmax
 
 import powerdiv_nb as pdv
-from powerdiv_nb.models.model import estimate
+from powerdiv_nb.models.batch import estimate, fit_batch
 
 pytestmark = pytest.mark.usefixtures("quiet")
 
@@ -83,7 +83,7 @@ def test_a_resample_with_an_empty_category_is_the_fit_without_it(men, empty):
     fit = pdv.fit_ordinal("pressure ~ disease + cholesterol", men, weights="count")
     counts = fit.batch.counts.copy()
     counts[empty] = 0
-    refit = fit.batch.model.refit(counts, fit.batch.theta)
+    refit = fit_batch(fit.batch.model, counts, fit.batch.theta)
     rest = men[men.pressure.cat.codes != empty]
     wanted = pdv.fit_ordinal("pressure ~ disease + cholesterol", rest, weights="count")
     assert refit.converged[0] and refit.separated[0]

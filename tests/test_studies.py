@@ -12,9 +12,9 @@ import pytest
 from scipy import optimize, special, stats
 
 import powerdiv_nb as pdv
-from powerdiv_nb.families.binomial import Binomial
 from powerdiv_nb.inference.gof import ask
 from powerdiv_nb.inference.nulls import NULLS, Statistics, Tail, tail
+from powerdiv_nb.models.batch import Batch
 from powerdiv_nb.report.study_plots import power_curve, rates
 from powerdiv_nb.studies import trials
 from powerdiv_nb.studies.eotest import local_alternative
@@ -132,7 +132,7 @@ def test_a_bad_design_is_refused(name, changes, message):
 
 @pytest.mark.parametrize("name", PLANS)
 def test_a_design_fits_nothing(name, monkeypatch):
-    monkeypatch.setattr("powerdiv_nb.models.model.maximize", lambda *_: pytest.fail("The solver was run."))
+    monkeypatch.setattr("powerdiv_nb.models.batch.maximize", lambda *_: pytest.fail("The solver was run."))
     assert plan(name).df > 0
 
 
@@ -229,9 +229,7 @@ def test_warp_speed_agrees_with_a_bootstrap_of_each_data_set():
     rng, batch = np.random.default_rng(1), design.batch
     hits = []
     for y in rng.binomial(4, p, (400, 12)):
-        fit = replace(
-            design, planned=False, batch=batch.model.refit(np.stack([y, 4.0 - y])[..., None], batch.theta)
-        )
+        fit = replace(design, planned=False, batch=batch.refit(np.stack([y, 4.0 - y])[..., None]))
         hits.append(pdv.gof(fit, n_resamples=399, rng=rng).pvalue <= 0.05)
     assert abs(np.mean(hits) - fast.rate[0]) < 4 * stats.sem(hits) and "warp-speed" in fast.note[0]
 
@@ -260,14 +258,14 @@ def test_bartlett_factors_that_are_not_positive_are_counted(mice):
 
 
 def test_failed_fits_are_counted_and_do_not_reject(monkeypatch):
-    design, refit = plan("binomial"), Binomial.refit
+    design, refit = plan("binomial"), Batch.refit
 
     def every_other(self, *arguments):
         batch = refit(self, *arguments)
         good = np.arange(len(batch.converged)) % 2 == 0
         return replace(batch, converged=good, expected=np.where(good, batch.expected, np.nan))
 
-    monkeypatch.setattr(Binomial, "refit", every_other)
+    monkeypatch.setattr(Batch, "refit", every_other)
     with pytest.warns(pdv.ReliabilityWarning, match="500 of 1,000"):
         frame = pdv.simulate_power(
             design, np.tile([0.01, 0.99], 6), 1, ["chi2", "auto"], n_simulations=1000, rng=0

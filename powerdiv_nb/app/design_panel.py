@@ -75,7 +75,7 @@ def group_sizes(values: Values) -> tuple[Array, str]:
         typed = [whole_number("A group's size", size, 1, 10**9) for size in typed]
     return np.resize(typed, groups), f"np.resize({literal(typed)}, {groups})"
 
-# %% ../../nbs/app/08_design_panel.ipynb #a3029681
+# %% ../../nbs/app/08_design_panel.ipynb #122cd996
 class Plan(NamedTuple):
     """A model, the truth if there is one, and the Python that makes them as `fit` and `truth`."""
 
@@ -100,7 +100,7 @@ def _layout(values: Values) -> tuple[str, dict[str, Array], Any, list[str]]:
     else:
         rows = values["groups"]
         formula = "y ~ x"
-        (sizes, spelled) = group_sizes(values)
+        sizes, spelled = group_sizes(values)
         x = np.linspace(-1, 1, rows)
         code = f"np.linspace(-1, 1, {rows})"
     data = {"x": x}

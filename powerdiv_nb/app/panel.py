@@ -199,7 +199,7 @@ _STYLE = """<style>
 .pdv-slider .slider-container {margin: 0 36px !important}
 </style>"""
 
-# %% ../../nbs/app/05_panel.ipynb #4fa9e6d7
+# %% ../../nbs/app/05_panel.ipynb #a7ff3f6f
 class Panel(w.Box):  # type: ignore[misc]
     """Controls, and the view that follows them. A subclass supplies `task`."""
 
@@ -309,7 +309,7 @@ class Panel(w.Box):  # type: ignore[misc]
         return self.view if self.worker.wait(timeout) and self.state == "ready" else None
 
     def _advance(self, done: int, total: int) -> None:
-        self.progress.value = round(done / total, 2)
+        self.progress.value = round(done / total, 2)  # an unchanged value sends no message
 
     def _finish(self, outcome: Any) -> None:
         for message in self.messages.values():

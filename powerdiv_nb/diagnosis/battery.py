@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['LAMBDAS', 'Member', 'Findings', 'evidence_of', 'enlist', 'by_resampling']
 
-# %% ../../nbs/diagnosis/02_battery.ipynb #d82c557f
+# %% ../../nbs/diagnosis/02_battery.ipynb #d5da29fe
 from collections.abc import Sequence
 from functools import partial
 from typing import Any, NamedTuple
@@ -19,8 +19,9 @@ from ..inference.bootstrap import accounting, resample
 from ..inference.gof import nothing_to_test
 from ..inference.scores import score_test, surprise
 from ..inference.standardize import for_resampling, statistic
+from ..models.batch import Batch
 from ..models.fit import Fit
-from ..models.model import Batch, Suspect
+from ..models.model import Suspect
 from ..sampling.law import MissingPart
 
 # %% ../../nbs/diagnosis/02_battery.ipynb #65c75d2e

@@ -6,7 +6,7 @@
 __all__ = ['FEWEST', 'MOST_PARAMETERS', 'TOO_FEW', 'BUCKETS', 'WIDEST', 'MOST_ENTRIES', 'BUDGET', 'DRAWS', 'FEWEST_HITS',
            'by_limit']
 
-# %% ../../nbs/diagnosis/03_large.ipynb #8ad01dc3
+# %% ../../nbs/diagnosis/03_large.ipynb #0cc727d7
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -20,8 +20,9 @@ from ..inference.adequacy import STRICT, chi2_doubt, normal_doubt
 from ..inference.nulls import chi2_pvalue, normal_pvalue
 from ..inference.scores import effective_count, surprise
 from ..inference.standardize import for_resampling
+from ..models.batch import Batch
 from ..models.fit import Fit
-from ..models.model import Batch, Suspect
+from ..models.model import Suspect
 from ..models.tangent import Block
 
 # %% ../../nbs/diagnosis/03_large.ipynb #a7ca2925

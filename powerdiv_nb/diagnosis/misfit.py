@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['NOISE_CELLS', 'MOST_DRAWS', 'SLIGHT', 'SLIGHT_AT_STAKE', 'along', 'overall', 'misfit_size', 'is_slight']
 
-# %% ../../nbs/diagnosis/04_misfit.ipynb #920501c3
+# %% ../../nbs/diagnosis/04_misfit.ipynb #14bf7224
 from collections.abc import Sequence
 
 import numpy as np
@@ -16,8 +16,8 @@ from ..core.result import LEVEL
 from .battery import Findings
 from ..inference.scores import remaining
 from ..inference.standardize import for_resampling
+from ..models.batch import Batch
 from ..models.fit import Fit
-from ..models.model import Batch
 from ..models.tangent import Block, combine
 
 # %% ../../nbs/diagnosis/04_misfit.ipynb #bacdd37d
@@ -51,7 +51,7 @@ def _best_tilt(batch: Batch, direction: Array) -> Array:
             high = middle
     return tilted
 
-# %% ../../nbs/diagnosis/04_misfit.ipynb #bacb6285
+# %% ../../nbs/diagnosis/04_misfit.ipynb #e63a4622
 NOISE_CELLS = 400_000  # drawn in all; a large table's index hardly varies, so it needs few draws
 MOST_DRAWS = 400
 
@@ -63,7 +63,9 @@ def _dissimilarity(counts: Array, expected: Array) -> Array:
 def overall(fit: Fit, rng: np.random.Generator) -> float:
     """The index of dissimilarity, net of what chance gives."""
     batch = fit.batch
-    draws = batch.law.draw(batch.expected, int(np.clip(NOISE_CELLS // batch.counts.size, 1, MOST_DRAWS)), rng)
+    draws = batch.law.tables(
+        batch.expected, int(np.clip(NOISE_CELLS // batch.counts.size, 1, MOST_DRAWS)), rng
+    )
     noise = np.mean(_dissimilarity(draws, batch.expected) ** 2) * fit.df / max(fit.df + len(batch.theta), 1)
     return float(np.sqrt(max(_dissimilarity(batch.counts, batch.expected)[0] ** 2 - noise, 0)))
 

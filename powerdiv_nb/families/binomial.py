@@ -5,7 +5,7 @@ r"""Does the chance of a success follow $F(x'\beta)$?"""
 # %% auto #0
 __all__ = ['LARGEST_LOG_ODDS', 'Binomial', 'fit_binomial']
 
-# %% ../../nbs/families/02_binomial.ipynb #f8e7c93c
+# %% ../../nbs/families/02_binomial.ipynb #a54d7078
 from collections.abc import Sequence
 from typing import Any
 
@@ -17,10 +17,11 @@ from ..data.frames import as_factor
 from ..data.plans import Plan
 from ..data.responses import Reader, binary_response
 from ..data.tables import RegressionTable, regression_table
+from ..models.batch import Batch
 from ..models.categorical import CategoricalRegression
 from ..models.fit import Fit
 from ..models.links import FAR, Link, as_link, far_tail
-from ..models.model import Batch, Suspect
+from ..models.model import Suspect
 from ..models.regression import fit_regression
 from ..models.solver import Objective
 from ..models.suspects import Feature, stukel_terms, wrong_link

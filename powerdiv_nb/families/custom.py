@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['ROUNDING', 'SUM_ERROR', 'MODERATE', 'UNIDENTIFIED', 'STARTS', 'SAME_PEAK', 'AT_ZERO', 'Custom', 'fit_symbolic']
 
-# %% ../../nbs/families/07_custom.ipynb #7e052552
+# %% ../../nbs/families/07_custom.ipynb #35bac931
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -25,8 +25,9 @@ from ..data.frames import as_frame, column_name, row_of
 from ..data.lags import History
 from ..data.samples import read_counts
 from ..data.tables import Table
+from ..models.batch import Batch, fit_batch
 from ..models.fit import Fit, estimator_notes, fit_model
-from ..models.model import Batch, Model, divergence_objective
+from ..models.model import Model, divergence_objective
 from ..models.solver import Objective
 from ..models.tangent import Block
 from ..sampling.multinomial import MultinomialLaw
@@ -174,7 +175,7 @@ def _check_identified(model: Custom, points: Array) -> None:
             f"{best.sum()} of the {len(best)} can be estimated. Fix or remove {listing(lost)}."
         )
 
-# %% ../../nbs/families/07_custom.ipynb #427027c3
+# %% ../../nbs/families/07_custom.ipynb #fa266876
 @np.errstate(all="ignore")
 def _best_start(model: Custom, table: Table, given: Array | None) -> Array:
     points = _valid_points(model, _cloud(len(model.names)) if given is None else given, table)
@@ -187,7 +188,7 @@ def _best_start(model: Custom, table: Table, given: Array | None) -> Array:
         Power(0).cells(counts, model.probabilities(point[:, None]) * totals).sum() for point in points.T
     ]
     points = points[:, np.sort(np.argsort(deviance)[:STARTS])]
-    tries = likelihood.refit(np.repeat(counts, points.shape[1], axis=-1), points, totals)
+    tries = fit_batch(likelihood, np.repeat(counts, points.shape[1], axis=-1), points, totals)
     reached = np.nan_to_num(Power(0).cells(counts, tries.expected).sum((0, 1)), nan=np.inf) + ~tries.converged
     best = tries.theta[:, [np.argmax(reached <= reached.min() + SAME_PEAK)]]
     nudge = _cloud(len(points))[:, 128:136]
@@ -260,7 +261,7 @@ def _read(counts: Any, probabilities: Any, data: Any) -> tuple[Table, list[Any],
         frame = frame.loc[counts.index]
     return table, expressions, frame.iloc[samples.kept]
 
-# %% ../../nbs/families/07_custom.ipynb #aa77270d
+# %% ../../nbs/families/07_custom.ipynb #2ec2c482
 def fit_symbolic(
     counts: Any, probabilities: Any, *, data: Any = None, divergence: DivergenceLike = 0, start: Any = None
 ) -> Fit:
@@ -290,7 +291,7 @@ def fit_symbolic(
     {'p': 0.51}
     """
     measure = as_measure(divergence)
-    (table, expressions, frame) = _read(counts, probabilities, data)
+    table, expressions, frame = _read(counts, probabilities, data)
     symbols = sorted({symbol.name for e in expressions for symbol in e.free_symbols})
     columns = [column_name(frame, "probabilities", name) for name in symbols if name in frame.columns]
     names = [name for name in symbols if name not in columns]

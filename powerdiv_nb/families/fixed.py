@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Fixed', 'fit_fixed']
 
-# %% ../../nbs/families/01_fixed.ipynb #0ed49b4f
+# %% ../../nbs/families/01_fixed.ipynb #9e9d5865
 import numbers
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -21,8 +21,9 @@ from ..data.lags import History
 from ..data.plans import Plan, planned_sizes
 from ..data.samples import read_samples
 from ..data.tables import Table
+from ..models.batch import Batch
 from ..models.fit import Fit, fit_model
-from ..models.model import Batch, Layout, Model
+from ..models.model import Layout, Model
 from ..models.solver import Objective
 from ..models.tangent import Block
 from ..sampling.law import Law

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['WIDEST_TERM', 'Loglinear', 'loglinear_model', 'fit_loglinear']
 
-# %% ../../nbs/families/06_loglinear.ipynb #cf61fc2e
+# %% ../../nbs/families/06_loglinear.ipynb #22133848
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -25,10 +25,11 @@ from ..data.formula import quoted
 from ..data.frames import column_name
 from ..data.plans import Plan, planned_sizes
 from ..data.responses import column_counts
+from ..models.batch import Batch, estimate
 from ..models.columns import Dense, orthonormal
 from ..models.fit import Fit, estimator_notes, fit_model
 from ..models.margins import Margins, slices_of, to_sum_coding
-from ..models.model import Batch, Layout, Model, Suspect, divergence_objective, estimate
+from ..models.model import Layout, Model, Suspect, divergence_objective
 from ..models.solver import Objective
 from ..models.tangent import NONE_LEFT, Block, combine, covariance, scores
 from ..sampling.multinomial import MultinomialLaw
@@ -61,7 +62,7 @@ def _independent(terms: Sequence[Block], weight: Array) -> Array:
     gram = covariance(terms, terms, weight)
     return Cholesky(gram, NONE_LEFT * diagonal(gram)).kept[:, 0]
 
-# %% ../../nbs/families/06_loglinear.ipynb #77af1490
+# %% ../../nbs/families/06_loglinear.ipynb #426773ac
 @dataclass(frozen=True, eq=False)
 class Loglinear(Model):
     table: ContingencyTable
@@ -140,7 +141,7 @@ class Loglinear(Model):
     def coding(self) -> tuple[list[str], Array]:
         table = self.table
         margins = self._margins()
-        (numeric_names, numeric) = self.numeric
+        numeric_names, numeric = self.numeric
         wanted = slices_of(table.shape, table.terms)[:, 1:]
         labels = [[f"{name}[{level}]" for level in levels] for name, levels in table.levels.items()]
         names = [":".join(labels[axis][i - 1] for axis, i in enumerate(effect) if i) for effect in wanted.T]

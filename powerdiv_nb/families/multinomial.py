@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Multinomial', 'fit_multinomial']
 
-# %% ../../nbs/families/03_multinomial.ipynb #087c8061
+# %% ../../nbs/families/03_multinomial.ipynb #53c0b341
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -18,10 +18,11 @@ from ..data.counts import as_numbers
 from ..data.plans import Plan
 from ..data.responses import categorical_response
 from ..data.tables import RegressionTable, regression_table
+from ..models.batch import Batch
 from ..models.categorical import CategoricalRegression, as_whole_numbers
 from ..models.columns import Dense
 from ..models.fit import Fit
-from ..models.model import Batch, Suspect, link_suspect
+from ..models.model import Suspect, link_suspect
 from ..models.regression import fit_regression
 from ..models.solver import Objective
 from ..models.suspects import Feature

@@ -5,7 +5,7 @@ r"""Do ordered outcomes follow $P(Y \le k) = F(\mathrm{cut}_k - x'\beta)$?"""
 # %% auto #0
 __all__ = ['HOLD_BACK', 'Ordinal', 'fit_ordinal']
 
-# %% ../../nbs/families/04_ordinal.ipynb #dc57ba50
+# %% ../../nbs/families/04_ordinal.ipynb #a11025cb
 from collections.abc import Sequence
 from functools import partial
 from typing import Any
@@ -18,11 +18,12 @@ from ..core.limits import Array
 from ..data.plans import Plan
 from ..data.responses import categorical_response
 from ..data.tables import RegressionTable, regression_table
+from ..models.batch import Batch
 from ..models.categorical import CategoricalRegression, as_whole_numbers
 from ..models.columns import Dense
 from ..models.fit import Fit
 from ..models.links import FAR, Tails, as_link
-from ..models.model import Batch, Suspect
+from ..models.model import Suspect
 from ..models.regression import fit_regression
 from ..models.solver import Objective
 from ..models.suspects import Build, Feature, stukel_terms, wrong_link

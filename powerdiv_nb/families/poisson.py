@@ -5,16 +5,17 @@ r"""Are these counts Poisson, with $\log\mu = \log(\text{exposure}) + x'\beta$?"
 # %% auto #0
 __all__ = ['PAIRS_PER_OBSERVATION', 'Poisson', 'fit_poisson']
 
-# %% ../../nbs/families/05_poisson.ipynb #caa99877
+# %% ../../nbs/families/05_poisson.ipynb #a2edf146
 from typing import Any
 
 import numpy as np
 
 from ..core.limits import Array
 from ..data.tables import RegressionTable
+from ..models.batch import Batch
 from ..models.counts import CountRegression, fit_counts
 from ..models.fit import Fit
-from ..models.model import Batch, Suspect
+from ..models.model import Suspect
 from ..models.solver import Objective
 from ..models.suspects import Feature
 from ..sampling.poisson import PoissonLaw

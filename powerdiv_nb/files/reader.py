@@ -120,7 +120,7 @@ def _names(header: list[str], kept: list[int]) -> tuple[list[str], list[str]]:
         names[name] = None
     return list(names), notes if any(header) else []
 
-# %% ../../nbs/files/03_reader.ipynb #21ac70fe
+# %% ../../nbs/files/03_reader.ipynb #74c98100
 _TOTALS = {"total", "totals", "grand total", "sum", "all", "summe", "gesamt", "totale", "totaal", "suma"}
 
 
@@ -134,8 +134,8 @@ def _footnotes(rows: list[Row]) -> int:
     while start and len(_filled(rows[start - 1][1])) == 1 and not _has_numbers(rows[start - 1][1]):
         start -= 1
     for at in range(max(start, 1), len(rows)):
-        (line, cells) = rows[at]
-        (before, above) = rows[at - 1]
+        line, cells = rows[at]
+        before, above = rows[at - 1]
         [i] = _filled(cells)
         among_numbers = _has_numbers(above[i : i + 1]) and tidy(cells[i]).lower() not in GAPS
         text = tidy(cells[i])

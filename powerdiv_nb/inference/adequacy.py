@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['LENIENT', 'STRICT', 'SMALL_MEAN', 'MOST_SMALL', 'Standard', 'live_means', 'chi2_doubt', 'normal_doubt', 'sparseness']
 
-# %% ../../nbs/inference/02_adequacy.ipynb #a12dd63d
+# %% ../../nbs/inference/02_adequacy.ipynb #77683b27
 from typing import NamedTuple
 
 import numpy as np
@@ -13,8 +13,8 @@ import numpy as np
 from ..core.divergences import Divergence, Power, finite_at_zero
 from ..core.limits import Array
 from .standardize import Standardized
+from ..models.batch import Batch
 from ..models.fit import Fit
-from ..models.model import Batch
 
 # %% ../../nbs/inference/02_adequacy.ipynb #97c94ac0
 class Standard(NamedTuple):

@@ -6,7 +6,7 @@
 __all__ = ['MOST_WORK', 'FARTHEST_FACTOR', 'WIDEST_GAP', 'deviance_excess', 'edgeworth_tails', 'require_bartlett',
            'bartlett_doubt']
 
-# %% ../../nbs/inference/03_bartlett.ipynb #d92e4381
+# %% ../../nbs/inference/03_bartlett.ipynb #8e351fa5
 import numpy as np
 from scipy import special
 
@@ -15,7 +15,7 @@ from ..core.divergences import Measure, Power
 from ..core.errors import InputError
 from ..core.limits import Array, within_limit
 from .adequacy import live_means
-from ..models.model import Batch
+from ..models.batch import Batch
 from ..models.tangent import cell_directions
 
 # %% ../../nbs/inference/03_bartlett.ipynb #1e7a6971

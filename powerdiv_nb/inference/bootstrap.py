@@ -6,7 +6,7 @@
 __all__ = ['Statistic', 'CHUNK_WORK', 'MOST_IN_CHUNK', 'SERIES_IN_CHUNK', 'MOST_FAILED', 'Resampled', 'evaluate', 'chunk_size',
            'as_resamples', 'resample', 'cumulants', 'accounting', 'bootstrap_fields']
 
-# %% ../../nbs/inference/05_bootstrap.ipynb #f7251de7
+# %% ../../nbs/inference/05_bootstrap.ipynb #7f76fdb1
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import partial
@@ -20,7 +20,7 @@ from ..core.limits import LIMITS, Array, Seed
 from ..core.parallel import run_chunks
 from .montecarlo import monte_carlo
 from .standardize import statistic
-from ..models.model import Batch
+from ..models.batch import Batch
 
 # %% ../../nbs/inference/05_bootstrap.ipynb #8daccd84
 Statistic: TypeAlias = Callable[[Batch], Array]

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['MOST_CONDITIONAL', 'independence_test']
 
-# %% ../../nbs/inference/12_independence.ipynb #2c345d67
+# %% ../../nbs/inference/12_independence.ipynb #3512a13d
 from dataclasses import replace
 from typing import Any
 
@@ -20,8 +20,8 @@ from ..families.loglinear import loglinear_model
 from .choice import large_sample_method
 from .gof import answer, ask
 from .methods import METHODS, Answer, Question, by_bootstrap
+from ..models.batch import estimate
 from ..models.fit import fit_model
-from ..models.model import estimate
 from ..sampling.groups import FixedMargins
 
 # %% ../../nbs/inference/12_independence.ipynb #cc80860b

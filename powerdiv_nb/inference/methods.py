@@ -6,7 +6,7 @@
 __all__ = ['LEAST_KEPT', 'METHODS', 'Question', 'Answer', 'by_chi2', 'by_normal', 'by_bartlett', 'by_edgeworth', 'by_exact',
            'by_bootstrap']
 
-# %% ../../nbs/inference/07_methods.ipynb #042324bd
+# %% ../../nbs/inference/07_methods.ipynb #e3cbfb35
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -25,8 +25,8 @@ from .exact.tail import exact_tail
 from .montecarlo import sided, with_ties
 from .nulls import Statistics, Tail, Test, require, resampled_score, tail
 from .standardize import Standardized, absorbs_deviance, for_resampling
+from ..models.batch import Batch
 from ..models.fit import Fit
-from ..models.model import Batch
 
 # %% ../../nbs/inference/07_methods.ipynb #758541ef
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['PERFECT', 'ROUNDING', 'EVENTS_PER_PARAMETER', 'compare', 'Selection', 'select']
 
-# %% ../../nbs/inference/15_nested.ipynb #8cac7ce2
+# %% ../../nbs/inference/15_nested.ipynb #a38a5981
 import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -26,11 +26,12 @@ from .bootstrap import bootstrap_fields, resample
 from .gof import testable
 from .montecarlo import with_ties
 from .nulls import chi2_pvalue
+from ..models.batch import Batch, estimate, fit_batch
 from ..models.fit import Fit
-from ..models.model import Batch, Model, estimate
+from ..models.model import Model
 from ..models.refine import laid_over, split_by
 
-# %% ../../nbs/inference/15_nested.ipynb #c847348c
+# %% ../../nbs/inference/15_nested.ipynb #4eae562c
 def _different_rows(smaller: Fit, larger: Fit) -> InputError:
     sizes = " and ".join(f"{fit.batch.size[0]:,.0f}" for fit in (smaller, larger))
     cure = "Fit both to the same table, after dropping rows with missing values."
@@ -56,15 +57,20 @@ def _on_one_table(smaller: Fit, larger: Fit) -> tuple[Batch, Batch]:
             and np.array_equal(a.entries.count, b.entries.count)
         ):
             raise _different_rows(smaller, larger)
-        parts = split_by(b.entries.group, a.entries.group)[0]
+        parts, _ = split_by(b.entries.group, a.entries.group)
         return laid_over(smaller, parts), laid_over(larger, parts)
     if not np.array_equal(a.counts, b.counts):
         raise _different_rows(smaller, larger)
     return smaller.batch, larger.batch
 
-# %% ../../nbs/inference/15_nested.ipynb #df1e5314
+# %% ../../nbs/inference/15_nested.ipynb #07166d96
 PERFECT = 1e-9  # a deviance that is only what the solver leaves
 ROUNDING = 1e-13  # and what rounding adds to it for each observation
+
+
+def _reproduces(model: Model, expected: Array) -> bool:
+    nearest = estimate(model.frozen(), expected[..., 0].T).expected
+    return bool(Power(0).cells(expected, nearest).sum() < PERFECT + ROUNDING * expected.sum())
 
 
 def _require_nested(smaller: Batch, larger: Batch) -> None:
@@ -82,13 +88,17 @@ def _require_nested(smaller: Batch, larger: Batch) -> None:
         * (smaller.expected > 0 if not len(smaller.theta) else 1)
     )
     member = estimate(smaller.model.frozen(), typical[..., 0].T).expected
-    nearest = estimate(larger.model.frozen(), member[..., 0].T).expected
-    if not Power(0).cells(member, nearest).sum() < PERFECT + ROUNDING * member.sum():
-        raise InputError(
-            "The first model is not nested in the second: "
-            "it can produce probabilities that the second cannot. "
-            "Give the smaller model first, with the same link and a subset of the terms."
+    if _reproduces(larger.model, member):
+        return
+    if not smaller.law.has_limits and not _reproduces(smaller.model, member):
+        raise smaller.law.lacks(
+            "way to show that two models are nested",
+            "since a fit to expected counts does not give them back.",
         )
+    raise InputError(
+        "The first model is not nested in the second: it can produce probabilities that the second cannot. "
+        "Give the smaller model first, with the same link and a subset of the terms."
+    )
 
 
 def _degrees(smaller: Batch, larger: Batch) -> int:
@@ -98,11 +108,17 @@ def _degrees(smaller: Batch, larger: Batch) -> int:
         raise InputError("There is nothing to test: the second model has no more parameters than the first.")
     return df
 
-# %% ../../nbs/inference/15_nested.ipynb #d14e3f69
+# %% ../../nbs/inference/15_nested.ipynb #e2c987a4
 def _between(kind: str, measure: Measure, smaller: Batch, larger: Batch) -> Array:
     def distance(observed: Array, expected: Array) -> Array:
         return reported(measure, base_of(measure).total(observed, expected, smaller.size), smaller.size)
 
+    if kind == "S" and measure == Power(0) and not larger.law.has_limits:
+        # Only for Poisson cells is the divergence at λ = 0 the log-likelihood.
+        low, high = (
+            each.law.log_kernel(each.counts, each.expected, each.totals) for each in (smaller, larger)
+        )
+        return 2 * (high - low)
     if kind == "S":
         return distance(smaller.counts, smaller.expected) - distance(smaller.counts, larger.expected)
     return (
@@ -113,7 +129,7 @@ def _between(kind: str, measure: Measure, smaller: Batch, larger: Batch) -> Arra
 
 
 def _refitted(kind: str, measure: Measure, model: Model, start: Array, smaller: Batch) -> Array:
-    larger = model.refit(smaller.counts, start, smaller.totals)
+    larger = fit_batch(model, smaller.counts, start, smaller.totals)
     return np.where(larger.converged, _between(kind, measure, smaller, larger), np.nan)
 
 

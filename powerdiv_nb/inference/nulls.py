@@ -6,7 +6,7 @@
 __all__ = ['NULLS', 'Test', 'require', 'Statistics', 'Tail', 'chi2_pvalue', 'normal_pvalue', 'resampled_score', 'refutation',
            'reproduced', 'tail']
 
-# %% ../../nbs/inference/06_nulls.ipynb #4e36847a
+# %% ../../nbs/inference/06_nulls.ipynb #f126a3e4
 from collections.abc import Callable
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -20,7 +20,7 @@ from ..core.limits import Array
 from .bartlett import deviance_excess, edgeworth_tails, require_bartlett
 from .montecarlo import sided
 from .standardize import Standardized, for_resampling, standardized, statistic
-from ..models.model import Batch
+from ..models.batch import Batch
 
 # %% ../../nbs/inference/06_nulls.ipynb #451fd549
 class Test(NamedTuple):

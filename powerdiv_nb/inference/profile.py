@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Profile']
 
-# %% ../../nbs/inference/10_profile.ipynb #34fe5e3d
+# %% ../../nbs/inference/10_profile.ipynb #75537899
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
@@ -23,7 +23,7 @@ from ..core.result import Result
 from .bootstrap import chunk_size
 from .gof import answer, ask, impossible_cells, nothing_to_test, testable
 from .methods import METHODS, Question
-from ..models.model import Batch
+from ..models.batch import Batch
 
 # %% ../../nbs/inference/10_profile.ipynb #7cfc2379
 def _refits(batch: Batch, size: int, rng: np.random.Generator) -> list[Batch]:

@@ -6,7 +6,7 @@
 __all__ = ['NO_VARIANCE', 'remaining', 'score_test', 'effective_count', 'surprise', 'partition_directions', 'partition_test',
            'stukel', 'sum_of_squares']
 
-# %% ../../nbs/inference/13_scores.ipynb #ad870998
+# %% ../../nbs/inference/13_scores.ipynb #866f26a9
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
@@ -23,9 +23,9 @@ from ..data.tables import RegressionTable
 from .bootstrap import bootstrap_fields, resample
 from .gof import testable
 from .nulls import chi2_pvalue, normal_pvalue
+from ..models.batch import Batch
 from ..models.columns import Dense
 from ..models.fit import Fit
-from ..models.model import Batch
 from ..models.refine import refined
 from ..models.tangent import NONE_LEFT, Block, Projected
 

@@ -6,7 +6,7 @@
 __all__ = ['FLAT', 'NEAR_DEVIANCE', 'REMAINDER_SERIES', 'TRIMMED', 'Standardized', 'statistic', 'absorbs_deviance',
            'standardized', 'for_resampling']
 
-# %% ../../nbs/inference/01_standardize.ipynb #83654eef
+# %% ../../nbs/inference/01_standardize.ipynb #1d6e2873
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +14,7 @@ import numpy as np
 from ..core import formulas
 from ..core.divergences import Divergence, Power, box_cox
 from ..core.limits import Array
-from ..models.model import Batch
+from ..models.batch import Batch
 from ..models.tangent import Block
 
 # %% ../../nbs/inference/01_standardize.ipynb #4e62c687
@@ -60,7 +60,7 @@ def _grouped(batch: Batch, divergence: Divergence, quick: bool, floor: float = 0
     z, flat = _ratio(statistic(batch, divergence) - mean, variance, before + FLAT * mean**2)
     return Standardized(z, variance, flat, pattern, residual / np.maximum(variance, 1e-300))
 
-# %% ../../nbs/inference/01_standardize.ipynb #f9079640
+# %% ../../nbs/inference/01_standardize.ipynb #b8104ca5
 NEAR_DEVIANCE = 0.25  # |λ|; the two forms are equal, and from here the plain one loses under a digit
 REMAINDER_SERIES = 0.1  # |x| below which the remainder is summed as a series, not found by subtraction
 
@@ -92,7 +92,7 @@ def _ungrouped(batch: Batch, divergence: Divergence, floor: float) -> Standardiz
     beyond = 0.0
     direction, factor = _direction(batch, p, divergence)
     if (surprises := (batch.expected < floor) & (batch.counts > 0)).any():
-        in_full = _direction(batch, batch.expected, divergence)[0]
+        in_full, _ = _direction(batch, batch.expected, divergence)
         beyond = np.where(surprises, in_full - direction, 0).sum((0, 1))
     pattern = batch.tangent.space.linear(direction)
     score, variance, before = batch.tangent.project([Block(pattern)])

@@ -47,7 +47,7 @@ class Columns(ABC):
             return other.quadratic(matrix.T, self)
         return np.einsum("jq,qj->j", self.dot(matrix), other.dense().reshape(other.size, -1))
 
-# %% ../../nbs/models/01_columns.ipynb #38687363
+# %% ../../nbs/models/01_columns.ipynb #2ba20ad6
 MOST_PRODUCTS = 4_000_000  # of pairs of columns, held at once: 32 MB
 CACHED = 50_000  # numbers in a block: 400 kB, which a core's own cache holds
 FEWEST_ROWS = 512  # in a block, or the loop would cost more than the sums
@@ -80,7 +80,7 @@ class Dense(Columns):
             return other.gram(weight, self).swapaxes(0, 1)
         x = self.values
         z = other.values
-        (rows, tables) = weight.shape
+        rows, tables = weight.shape
         if x.ndim == z.ndim == 2 and other.size <= tables and self.size * z.size < MOST_PRODUCTS:
             return ((x[:, None] * z).reshape(-1, rows) @ weight).reshape(self.size, other.size, tables)
         w = np.ascontiguousarray(weight.T)[:, None]
@@ -97,7 +97,7 @@ class Dense(Columns):
         """The columns of some of the tables."""
         return self if self.values.ndim == 2 else Dense(self.values[tables])
 
-# %% ../../nbs/models/01_columns.ipynb #3a72accb
+# %% ../../nbs/models/01_columns.ipynb #e82c0d3b
 ROUNDING = 1e-13  # some hundreds of roundings of a column's values
 WELL_CONDITIONED = 1e-5  # the share of each column's square that must be new, for Cholesky to keep 11 digits
 
@@ -138,5 +138,6 @@ def orthonormal(matrix: Array, magnitude: Array | None = None) -> Basis:
     factor = Cholesky(gram[..., None], WELL_CONDITIONED * magnitude[:, None] ** 2)
     if not len(matrix) or not factor.kept.all():
         return _gram_schmidt(matrix, magnitude)
+    # The columns are well conditioned, so the quick way is safe.
     inverse = solve_triangular(factor.lower[..., 0], np.eye(len(gram)), lower=True)
     return Basis(inverse @ matrix, inverse.T, factor.kept[:, 0])

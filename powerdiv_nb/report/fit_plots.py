@@ -116,7 +116,7 @@ def _lines(fit: Fit, bins: pd.Series, by: Any) -> tuple[dict[str, pd.Series], An
     shown = np.square(z[k]).groupby(level=0, observed=True).sum().nlargest(len(COLOURS)).sort_index().index
     return {f"{other.name}: {level}": z[k][level] for level in shown}, fit.table.categories[k]
 
-# %% ../../nbs/report/04_fit_plots.ipynb #e5f857b8
+# %% ../../nbs/report/04_fit_plots.ipynb #3d298e2a
 def residuals(fit: Any, covariate: Any, ax: Axes | None = None, *, by: Any = None) -> Axes:
     """Binned residuals against a covariate: a name in the formula, or one value for each group.
 
@@ -130,7 +130,7 @@ def residuals(fit: Any, covariate: Any, ax: Axes | None = None, *, by: Any = Non
     ours = testable(fit)
     values = _covariate(ours, covariate)
     bins = _classes(values, 12 if by is None else 7)
-    (lines, category) = _lines(ours, bins, by)
+    lines, category = _lines(ours, bins, by)
     ax = axes(ax)
     if values.dtype.kind in "iuf":
         place = values.groupby(bins).mean()

@@ -104,7 +104,7 @@ def profile_of(fit: Any, rng: Seed = 0) -> Profile:
         rng=rng,
     )
 
-# %% ../../nbs/report/05_result_plots.ipynb #cf583a5a
+# %% ../../nbs/report/05_result_plots.ipynb #e4f3d1a8
 def pvalue_curve(
     fit: Any,
     ax: Axes | None = None,
@@ -131,7 +131,7 @@ def pvalue_curve(
         "bootstrap": ("bootstrap", BLUE, "o", "-"),
     }
     for method, rows in curve.groupby("method", sort=False):
-        (label, colour, marker, line) = looks[method]
+        label, colour, marker, line = looks[method]
         p = rows["pvalue"].clip(lower=floor)
         ax.plot(
             rows["lambda"],

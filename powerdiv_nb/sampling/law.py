@@ -30,7 +30,7 @@ class MissingPart(InputError):
     def __str__(self) -> str:
         return f"{self.reason[0].upper()}{self.reason[1:]}, {self.consequence}"
 
-# %% ../../nbs/sampling/02_law.ipynb #07fd2b60
+# %% ../../nbs/sampling/02_law.ipynb #66503be2
 Move: TypeAlias = Callable[[Array, Array], tuple[Array, float]]
 
 
@@ -41,6 +41,7 @@ class Law(ABC):
     parameters: tuple[str, ...] = ()  # the names of its own
     has_limits = False  # whether a divergence tends to χ² or the normal as it does for Poisson cells
     has_exact_tail = False  # whether the groups are independent multinomials, which can be enumerated
+    divisible = False  # whether the parts of a group are independent groups under the same law
 
     constraints: int  # how many totals each group holds fixed
     unit: str  # what a planned study counts
@@ -114,7 +115,7 @@ class Law(ABC):
         return MissingPart(f"the {self.name} law has no {part}", consequence)
 
     def draw(self, expected: Array, size: int, rng: np.random.Generator) -> Array:
-        """Tables of floats, with shape (K, J, size). `expected` holds one table, or one for each draw."""
+        """Tables with shape (K, J, size). `expected` holds one table, or one for each draw."""
         raise self.lacks("`draw`", "which simulate, the bootstrap, check and the studies need.")
 
     def next_category(self, shares: Array, size: int, rng: np.random.Generator) -> Array:
@@ -166,10 +167,24 @@ class Law(ABC):
         if not self.has_limits:
             raise self.lacks("χ² or normal limit", f"which {method} needs. {cure}")
 
+    def require_divisible(self) -> None:
+        """Refuse to split a group whose observations may depend on each other."""
+        if not self.divisible:
+            raise self.lacks("way to split a group", "so give every fit and partition the same groups.")
+
+    def tables(self, expected: Array, size: int, rng: np.random.Generator) -> Array:
+        """`draw`, checked. Too few tables would otherwise be broadcast, and give a p-value of 1."""
+        drawn = np.asarray(self.draw(expected, size, rng), float)
+        if drawn.shape != (wanted := (*expected.shape[:2], size)):
+            raise InputError(
+                f"The {self.name} law's `draw` gave the shape {drawn.shape}, and {wanted} is needed."
+            )
+        return drawn
+
     def draws(self, expected: Array, portions: Sequence[int], rng: np.random.Generator) -> Iterator[Array]:
         """Tables, a portion at a time."""
         for size in portions:
-            yield self.draw(expected, size, rng)
+            yield self.tables(expected, size, rng)
 
     def binned_draws(
         self, expected: Array, totals: Array, bins: Array, size: int, rng: np.random.Generator

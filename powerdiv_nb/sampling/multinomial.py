@@ -22,12 +22,13 @@ from .law import Law
 from .poisson import PoissonCells, PoissonLaw
 from .spaces import MultinomialSpace, PoissonSpace, Space
 
-# %% ../../nbs/sampling/07_multinomial.ipynb #008f2cb6
-class MultinomialLaw(PoissonCells, GroupLaw):
+# %% ../../nbs/sampling/07_multinomial.ipynb #327005ec
+class MultinomialLaw(PoissonCells, GroupLaw, cells_are_poisson=True):
     """Independent observations, in groups of fixed sizes."""
 
     name = "multinomial"
     has_exact_tail = True
+    divisible = True
 
     def __init__(self, layout: type[PoissonSpace] = MultinomialSpace) -> None:
         self.layout = layout
@@ -71,11 +72,11 @@ class MultinomialLaw(PoissonCells, GroupLaw):
             return quick_multinomial_moments(divergence, expected, totals)
         return multinomial_moments(divergence, expected)
 
-# %% ../../nbs/sampling/07_multinomial.ipynb #b808e445
+# %% ../../nbs/sampling/07_multinomial.ipynb #68cc34a4
 SERIES_HAVE_TOTALS = "A series has one observation at each time, so it cannot have sampling='poisson'."
 
 
-class RandomTotals(MultinomialLaw):
+class RandomTotals(MultinomialLaw, cells_are_poisson=True):
     """Independent Poisson cells, fitted at each group's observed total."""
 
     name = "Poisson sampling"

@@ -5,11 +5,12 @@
 # %% auto #0
 __all__ = ['PoissonCells', 'PoissonLaw']
 
-# %% ../../nbs/sampling/04_poisson.ipynb #dc693441
+# %% ../../nbs/sampling/04_poisson.ipynb #4b08558b
 import numpy as np
 from scipy import special
 
 from ..core.divergences import Divergence, Power
+from ..core.errors import InputError
 from ..core.interpolation import quick_poisson_cells
 from ..core.limits import Array
 from ..core.moments import CellMoments, poisson_cells
@@ -17,11 +18,18 @@ from .counts import CountLaw
 from .law import Law
 from .spaces import PoissonSpace, Space
 
-# %% ../../nbs/sampling/04_poisson.ipynb #2c130d7b
+# %% ../../nbs/sampling/04_poisson.ipynb #b58e1ede
 class PoissonCells(Law):
     """What follows when the cells are Poisson counts, free or given their totals."""
 
     has_limits = True
+
+    def __init_subclass__(cls, cells_are_poisson: bool = False) -> None:
+        if not cells_are_poisson:
+            raise InputError(
+                f"{cls.__name__} would inherit the weights, moments and χ² limit of Poisson cells. "
+                "Subclass CountLaw or GroupLaw instead."
+            )
 
     @property
     def deviance(self) -> Divergence:
@@ -37,8 +45,8 @@ class PoissonCells(Law):
     def chance_empty(self, expected: Array) -> Array:
         return np.exp(-expected)
 
-# %% ../../nbs/sampling/04_poisson.ipynb #71a56ddb
-class PoissonLaw(PoissonCells, CountLaw):
+# %% ../../nbs/sampling/04_poisson.ipynb #697fff38
+class PoissonLaw(PoissonCells, CountLaw, cells_are_poisson=True):
     """Independent Poisson counts."""
 
     name = "Poisson"

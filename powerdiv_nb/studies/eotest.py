@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['CANDIDATES', 'local_alternative', 'Optimum', 'optimal_divergence']
 
-# %% ../../nbs/studies/07_eotest.ipynb #289cb16b
+# %% ../../nbs/studies/07_eotest.ipynb #1a47249b
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import partial
@@ -24,8 +24,8 @@ from ..inference.compound import FEWEST_CELLS, case_moments, choose_case, inadmi
 from ..inference.gof import default_alternative
 from ..inference.methods import Question
 from ..inference.nulls import Test, tail
+from ..models.batch import Batch
 from ..models.fit import Fit
-from ..models.model import Batch
 from .planned import planned_batch
 from .rates import LIBERAL, as_simulations, binomial_rate, several
 from .trials import Study, settled, studied

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['PLANNED', 'Design', 'planned_batch', 'as_design', 'design']
 
-# %% ../../nbs/studies/01_planned.ipynb #2ce9bfe0
+# %% ../../nbs/studies/01_planned.ipynb #1b89c7c7
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -25,8 +25,9 @@ from ..families.multinomial import Multinomial
 from ..families.ordinal import Ordinal
 from ..families.poisson import Poisson
 from ..inference.adequacy import SMALL_MEAN, live_means
+from ..models.batch import Batch
 from ..models.fit import Fit, as_fit
-from ..models.model import Batch, Model
+from ..models.model import Model
 
 # %% ../../nbs/studies/01_planned.ipynb #1c6e2a58
 @dataclass(frozen=True, eq=False, repr=False)

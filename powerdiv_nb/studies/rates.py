@@ -130,7 +130,7 @@ def estimates(
         warn(f"{failed:,} of {plural(size, 'simulated fit')} did not converge. They count as not rejected.")
     return found
 
-# %% ../../nbs/studies/05_rates.ipynb #ee93b6c1
+# %% ../../nbs/studies/05_rates.ipynb #fa5519c9
 def several(name: str, values: Any) -> list[Any]:
     """One value or many, as a list."""
     found = list(values) if isinstance(values, Iterable) and not isinstance(values, str) else [values]
@@ -154,8 +154,9 @@ def _grid(question: Question, divergences: Any, methods: Any) -> list[tuple[Any,
                 grid.append((divergence, method, settled(asked, method)))
             except InputError as error:
                 grid.append((divergence, method, str(error)))
-    if all(isinstance(test, str) for *_, test in grid):
-        raise InputError(str(grid[0][2]))
+    reasons = [test for *_, test in grid if isinstance(test, str)]
+    if len(reasons) == len(grid):
+        raise InputError(reasons[0])
     return grid
 
 # %% ../../nbs/studies/05_rates.ipynb #bdccd95b

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['MOST_DATA_SETS', 'studied', 'settled', 'Simulated', 'Study', 'simulate']
 
-# %% ../../nbs/studies/04_trials.ipynb #58ffe502
+# %% ../../nbs/studies/04_trials.ipynb #d6e4ff07
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
@@ -21,8 +21,8 @@ from ..inference.choice import automatic, large_sample_method
 from ..inference.methods import Question
 from ..inference.nulls import Statistics, Test, resampled_score, tail
 from ..inference.standardize import standardized
+from ..models.batch import Batch, fit_batch
 from ..models.fit import Fit
-from ..models.model import Batch
 from .truth import Truth
 
 # %% ../../nbs/studies/04_trials.ipynb #180d0366
@@ -82,11 +82,11 @@ def _resampled(tests: Sequence[Test], resamples: Iterable[Batch]) -> Array:
 
     return evaluate(scores, resamples).values
 
-# %% ../../nbs/studies/04_trials.ipynb #81a3b86e
+# %% ../../nbs/studies/04_trials.ipynb #a6753e9c
 def _series_resamples(source: Batch, theta: Array, rng: np.random.Generator) -> Iterator[Batch]:
     done = 0
     for counts in replace(source, theta=theta).draws(theta.shape[1], rng):
-        yield source.model.refit(counts, theta[:, done : done + counts.shape[-1]], source.totals)
+        yield fit_batch(source.model, counts, theta[:, done : done + counts.shape[-1]], source.totals)
         done += counts.shape[-1]
 
 # %% ../../nbs/studies/04_trials.ipynb #b88fb1c5

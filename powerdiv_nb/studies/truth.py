@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Truth', 'Parts', 'Chain', 'as_truth']
 
-# %% ../../nbs/studies/02_truth.ipynb #6536c983
+# %% ../../nbs/studies/02_truth.ipynb #2def1105
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
@@ -20,13 +20,13 @@ from ..data.counts import as_numbers, refuse_first
 from ..data.lags import History
 from ..data.tables import RegressionTable
 from ..families.adapters import from_model
+from ..models.batch import Batch
 from ..models.fit import Fit
-from ..models.model import Batch
 from ..models.refine import split_by
 from ..sampling.law import Law
 from ..sampling.series import step_through
 
-# %% ../../nbs/studies/02_truth.ipynb #c923262b
+# %% ../../nbs/studies/02_truth.ipynb #38e7450f
 def _pooled(counts: Array, group: Array) -> Array:
     """Add up the parts of each group."""
     order = np.argsort(group, kind="stable")
@@ -47,7 +47,7 @@ class Parts:
     def draws(self, batch: Batch, size: int, rng: np.random.Generator) -> Iterator[Array]:
         expected = (self.shares * self.sizes)[..., None]
         for count in batch.portions(size, len(self.group)):
-            yield _pooled(self.law.draw(expected, count, rng), self.group)
+            yield _pooled(self.law.tables(expected, count, rng), self.group)
 
 # %% ../../nbs/studies/02_truth.ipynb #70a26645
 @dataclass(frozen=True, eq=False)
@@ -184,7 +184,7 @@ def _true_groups(fit: Fit, truth: Fit) -> Array | None:
         )
     return None
 
-# %% ../../nbs/studies/02_truth.ipynb #991d7efa
+# %% ../../nbs/studies/02_truth.ipynb #65db445a
 def _category_order(fit: Fit, truth: Fit) -> Array:
     ours = fit.table.categories
     theirs = truth.table.categories
@@ -213,6 +213,8 @@ def _by_row(fit: Fit, groups: Array | None) -> tuple[Array, Array, Array]:
     assert isinstance(fit.table, RegressionTable)
     entries = fit.table.entries
     parts, example = split_by(entries.group, groups[entries.row])
+    if len(example) > fit.n_groups:
+        fit.batch.law.require_divisible()
     sizes = fit.batch.law.totals(np.rint(np.bincount(parts, entries.count))[None, :, None])[:, 0]
     return entries.group[example], sizes, groups[entries.row[example]]
 
