@@ -70,6 +70,14 @@ def test_ordinary_use_loads_no_heavy_library():
     assert subprocess.run([sys.executable, "-c", script], capture_output=True).returncode == 0
 
 
+def test_the_imports_that_the_workbench_has_written_still_work(men):
+    from powerdiv_nb.app.terms_panel import cells_of
+    from powerdiv_nb.files.reader import read_text
+
+    assert read_text("x;y\n0,5;2\n1,5;3\n").x.tolist() == [0.5, 1.5]
+    assert cells_of(pdv.fit_loglinear("count ~ disease + pressure + cholesterol", men))["count"].sum() == 1329
+
+
 def test_the_readmes_code_runs(capsys):
     (code,) = re.findall(r"```python\n(.*?)```", (ROOT / "README.md").read_text(encoding="utf-8"), re.DOTALL)
     exec(code, {})

@@ -13,7 +13,7 @@ from scipy import special
 
 from ..core.limits import Array
 
-# %% ../../nbs/inference/04_montecarlo.ipynb #4bf8ff6b
+# %% ../../nbs/inference/04_montecarlo.ipynb #20b3aefd
 TIE = 1e-7  # relative; the solver leaves a statistic uncertain by about a tenth of this
 
 
@@ -23,9 +23,11 @@ def _margin(observed: Array | float, tie: float) -> Array:
 
 def hits(observed: Array | float, draws: Array, tie: float = TIE) -> Array:
     """For each observed value, how many of `draws` are as large, or are NaN for having failed."""
-    ordered = np.sort(draws[~np.isnan(draws)])
-    smaller = np.searchsorted(ordered, observed - _margin(observed, tie))
-    return len(draws) - np.where(np.isnan(observed), 0, smaller)
+    least = observed - _margin(observed, tie)
+    if np.ndim(least) == 0:  # for one value, counting is quicker than sorting
+        return np.asarray(len(draws) - np.count_nonzero(draws < least))
+    smaller = np.searchsorted(np.sort(draws[~np.isnan(draws)]), least)
+    return len(draws) - np.where(np.isnan(least), 0, smaller)
 
 
 def _share(hits: Any, draws: int) -> Any:
