@@ -23,6 +23,8 @@ setup(
     packages=find_packages(include=["powerdiv_nb*"]),
     package_data={"powerdiv_nb": ["py.typed"]},
     install_requires=settings["requirements"].split(),
-    extras_require={name: settings[f"{name}_requirements"].split() for name in ("app", "cluster", "dev")},
+    extras_require={
+        name: settings[f"{name}_requirements"].split() for name in ("app", "cluster", "formats", "dev")
+    },
     entry_points={"console_scripts": settings["console_scripts"].split()},
 )

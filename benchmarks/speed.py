@@ -1,9 +1,13 @@
 """How much faster than its peer is each piece of work? One thread, one run, the best of a few repeats."""
 
+import tempfile
 import time
 import tracemalloc
 import warnings
+from functools import partial
+from pathlib import Path
 
+import extracts
 import numpy as np
 import pandas as pd
 import statsmodels.api as sm
@@ -168,12 +172,29 @@ def shown(duration):
     return f"{duration * scale:.3g} {unit}"
 
 
+def reading(kind, megabytes):
+    """The two readers take turns, so that a busy machine slows both alike."""
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "extract.csv")
+        options = extracts.write(path, kind, megabytes, np.random.default_rng(0))
+        readers = partial(pdv.read_table, path), partial(pd.read_csv, path, **options)
+        pd.testing.assert_frame_equal(*(read() for read in readers))
+        ours, theirs = np.min([[seconds(read, 1) for read in readers] for _ in range(5)], axis=0)
+        return shown(ours), shown(theirs), f"{ours / theirs:.1f}", f"{extracts.peak_over_frame(path):.1f}"
+
+
 def main(only):
     header("Work", "Ours", "Peer", "Its time", "Times faster")
     for name, (peer, measure) in RATIOS.items():
         if only in f"ratio {name}":
             ours, theirs = measure(np.random.default_rng(0))
             row(name, shown(ours), peer, shown(theirs), f"{float(f'{theirs / ours:.3g}'):,g}")
+    print()
+    header("File", "`read_table`", "`pandas.read_csv`", "Times as long", "Peak memory ÷ frame")
+    for kind in extracts.KINDS:
+        for megabytes in (10, 100):
+            if only in f"reader {(name := f'{megabytes} MB, {kind}')}":
+                row(name, *reading(kind, megabytes))
     print()
     header("Growth", "Time", "Peak memory, MB")
     for name, prepare in GROWTH.items():

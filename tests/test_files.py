@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from powerdiv_nb.core.errors import InputError
 from powerdiv_nb.files.reader import read_bytes, read_table, read_text
-from powerdiv_nb.files.sheets import MAX_BYTES
+from powerdiv_nb.files.sources import MAX_BYTES
 
 CLEAN = "site,drug,dose,n\nZürich,placebo,0,1040\nZürich,A,0.5,998\nSão Paulo,B,-1.25,12500\n"
 TABLE = pd.DataFrame(

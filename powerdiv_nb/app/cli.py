@@ -5,15 +5,15 @@
 # %% auto #0
 __all__ = ['in_flags', 'main']
 
-# %% ../../nbs/app/13_cli.ipynb #2faed9bb
+# %% ../../nbs/app/13_cli.ipynb #fe4e33a1
 import argparse
-import io
 import json
 import os
 import re
 import sys
-import warnings
 from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
 from importlib import metadata
 from typing import Any, NoReturn
 
@@ -22,9 +22,10 @@ import pandas as pd
 from .demo import demo
 from .recipe import FAMILIES, Recipe, guess_family, split_list, typed_levels
 from .serve import serve
-from ..core.errors import InputError, ReliabilityWarning, whole_number
-from ..files.reader import read_bytes, read_table
-from ..files.sheets import MAX_BYTES
+from ..core.display import printable
+from ..core.errors import InputError, hushed, whole_number
+from ..files.reader import read_source, read_table
+from ..files.sources import from_stream
 from ..models.links import LINKS
 from ..report.check import check
 
@@ -66,7 +67,7 @@ def _flag(name: str) -> str:
 def _given(arguments: argparse.Namespace, names: Sequence[str]) -> dict[str, Any]:
     return {name: value for name in names if (value := getattr(arguments, name)) is not None}
 
-# %% ../../nbs/app/13_cli.ipynb #a6d9720a
+# %% ../../nbs/app/13_cli.ipynb #f9fb7db7
 def in_flags(message: str) -> str:
     """A message of the library, with its keywords written as flags."""
     keywords = "|".join(["family", *_MODEL, *_FILE])
@@ -79,15 +80,35 @@ def in_flags(message: str) -> str:
 
 
 def _say(message: str) -> None:
-    print(f"powerdiv: {in_flags(message)}", file=sys.stderr)
+    if sys.stderr is not None:
+        with suppress(OSError, ValueError):  # there is nowhere left to complain
+            print(printable(f"powerdiv: {in_flags(message)}", sys.stderr), file=sys.stderr, flush=True)
 
-# %% ../../nbs/app/13_cli.ipynb #c21c7e42
+
+class _NoOutput(Exception):
+    """Standard output cannot be written to."""
+
+
+def _write(text: str) -> None:
+    if sys.stdout is None or sys.stdout.closed:
+        raise _NoOutput("it is closed")
+    try:
+        print(printable(text, sys.stdout), flush=True)
+    except OSError as error:
+        with suppress(OSError):  # or Python would try again as it exits
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        raise error if isinstance(error, BrokenPipeError) else _NoOutput(error.strerror) from None
+
+# %% ../../nbs/app/13_cli.ipynb #a1aa2ba4
 def _read(arguments: argparse.Namespace) -> pd.DataFrame:
     options = _given(arguments, list(_FILE))
     if options.get("delimiter") in ("tab", r"\t"):
         options["delimiter"] = "\t"
     if arguments.file == "-":
-        data = read_bytes(sys.stdin.buffer.read(MAX_BYTES + 1), "standard input", **options)
+        if sys.stdin is None:
+            raise InputError("Standard input is closed. Name a file instead of -.")
+        with from_stream(sys.stdin.buffer) as source:
+            data = read_source(source, "standard input", **options)
     else:
         data = read_table(arguments.file, **options)
     data.index += 1
@@ -105,7 +126,7 @@ def _recipe(arguments: argparse.Namespace, data: pd.DataFrame) -> Recipe:
     family = arguments.family or guess_family(formula, data, options)[0]
     return Recipe(family, formula, options)
 
-# %% ../../nbs/app/13_cli.ipynb #218f10bc
+# %% ../../nbs/app/13_cli.ipynb #30688b6d
 def _page_path(arguments: argparse.Namespace) -> str:
     """Where the page goes. This is checked before the work is done."""
     path = os.path.expanduser(arguments.html)
@@ -131,14 +152,20 @@ def _check(arguments: argparse.Namespace) -> None:
     if arguments.family is None:
         _say(f"took family={recipe.family}, because {guess_family(recipe.formula, data, recipe.options)[1]}.")
     found = {**report.to_dict(), "family": recipe.family, "seed": seed}
-    print(json.dumps(found, indent=2, allow_nan=False) if arguments.json else report)
+    if arguments.json:
+        _write(json.dumps(found, indent=2, allow_nan=False))
+    else:
+        _write(replace(report, notes=tuple(map(in_flags, report.notes))).card().text())
 
 
 def _seed(arguments: argparse.Namespace) -> int:
     return whole_number("--seed", arguments.seed, 0, 2**64 - 1)
 
-# %% ../../nbs/app/13_cli.ipynb #322e2d59
+# %% ../../nbs/app/13_cli.ipynb #00ef0e1a
 class _Parser(argparse.ArgumentParser):
+    def _print_message(self, message: str, file: Any = None) -> None:  # the help and the version
+        _write(message.rstrip())
+
     def error(self, message: str) -> NoReturn:
         unquoted = message.startswith("unrecognized arguments") and "--" not in message
         hint = " Put the formula in quotes." if unquoted else ""
@@ -156,7 +183,11 @@ report, whatever its verdict, and 2 if the input cannot be used."""
 
 
 def _check_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("file", metavar="FILE", help="a CSV, TSV or Excel file, or - for standard input")
+    parser.add_argument(
+        "file",
+        metavar="FILE",
+        help="a CSV, Excel, Stata, SPSS, SAS, Parquet or R file, or - for standard input",
+    )
     parser.add_argument(
         "formula", metavar="FORMULA", help='such as "y ~ x + log(z)"; odd names go in `backticks`'
     )
@@ -177,7 +208,7 @@ def _check_arguments(parser: argparse.ArgumentParser) -> None:
     report.add_argument("--json", action="store_true", help="print JSON instead of text")
     report.add_argument("--html", metavar="OUT", help="also write a self-contained page, with figures")
 
-# %% ../../nbs/app/13_cli.ipynb #6638baab
+# %% ../../nbs/app/13_cli.ipynb #fac3b5c0
 def _parser() -> argparse.ArgumentParser:
     parser = _Parser(
         prog="powerdiv", description="Does this model fit these counts, and if not, where does it fail?"
@@ -194,7 +225,7 @@ def _parser() -> argparse.ArgumentParser:
     layout = {"epilog": _EXAMPLES, "formatter_class": argparse.RawDescriptionHelpFormatter}
     checking = command("check", "fit a model to a file, and look for misfit", _check, **layout)
     _check_arguments(checking)
-    shown = command("demo", "run the tests on a bundled data set", lambda given: print(demo(_seed(given))))
+    shown = command("demo", "run the tests on a bundled data set", lambda given: _write(demo(_seed(given))))
     shown.add_argument("--seed", type=int, default=0, metavar="N", help="for the resampling (default: 0)")
     app = command(
         "app", "open the workbench, on this machine only", lambda given: serve(given.port, given.browser)
@@ -209,7 +240,7 @@ def _parser() -> argparse.ArgumentParser:
         )
     return parser
 
-# %% ../../nbs/app/13_cli.ipynb #c302a1d7
+# %% ../../nbs/app/13_cli.ipynb #3b3003a3
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the `powerdiv` command, and return its exit status.
 
@@ -219,21 +250,19 @@ def main(argv: Sequence[str] | None = None) -> int:
     >>> main(["check", "no-such-file.csv", "y ~ x"])
     2
     """
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         arguments = _parser().parse_args(argv)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", ReliabilityWarning)
+        with hushed():
             arguments.run(arguments)
-        sys.stdout.flush()
     except InputError as error:
         _say(f"error: {error}")
         return 2
+    except _NoOutput as error:
+        _say(f"error: cannot write to standard output: {error}.")
+        return 1
     except KeyboardInterrupt:
         return 130
     except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
     return 0
 

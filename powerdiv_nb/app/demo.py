@@ -5,28 +5,25 @@
 # %% auto #0
 __all__ = ['side_by_side', 'demo']
 
-# %% ../../nbs/app/03_demo.ipynb #8f843f96
-import warnings
-
+# %% ../../nbs/app/03_demo.ipynb #496ba600
 import pandas as pd
 
 from .recipe import usual_recipe
 from ..core.display import Card, number
 from ..core.divergences import Power
-from ..core.errors import ReliabilityWarning
+from ..core.errors import Doubt, hushed
 from ..core.result import Result
 from ..data import datasets
 from ..inference.gof import gof
 from ..models.fit import Fit
 from ..report.check import check
 
-# %% ../../nbs/app/03_demo.ipynb #eb399a52
+# %% ../../nbs/app/03_demo.ipynb #8e7a0e0c
 def _tested(fit: Fit, lambda_: float, method: str, seed: int) -> tuple[Result, str]:
     """A result, and its p-value with a star if it warned."""
-    with warnings.catch_warnings(record=True, action="always") as caught:
-        warnings.simplefilter("always", ReliabilityWarning)
+    with hushed():
         result = gof(fit, lambda_, method=method, rng=seed)
-    warned = any(issubclass(warning.category, ReliabilityWarning) for warning in caught)
+    warned = any(isinstance(note, Doubt) for note in result.notes)
     return result, f"{result.pvalue:.4f}{'*' if warned else ''}"
 
 

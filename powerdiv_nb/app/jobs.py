@@ -5,24 +5,17 @@
 # %% auto #0
 __all__ = ['Job', 'Worker', 'checkpoint']
 
-# %% ../../nbs/app/04_jobs.ipynb #429c1bbf
+# %% ../../nbs/app/04_jobs.ipynb #a40a613d
 import threading
-import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
-from types import FunctionType
 from typing import Any
 
-from ..core.errors import ReliabilityWarning
+from ..core.errors import hushed
 from ..core.parallel import Watcher, watch
 
-# %% ../../nbs/app/04_jobs.ipynb #ccfbdf32
-def _quietly(work: Callable[[], Any]) -> Any:
-    warnings.filterwarnings("ignore", category=ReliabilityWarning, module="powerdiv workbench")
-    return FunctionType((lambda work: work()).__code__, {"__name__": "powerdiv workbench"})(work)
-
-
+# %% ../../nbs/app/04_jobs.ipynb #31cdb223
 class _Superseded(BaseException):
     """Unwinds a job that is no longer wanted. It is no `Exception`, so nothing on the way handles it."""
 
@@ -68,7 +61,7 @@ class Worker:
                     self._wanted = None
                     _deliver(job, outcome)
 
-# %% ../../nbs/app/04_jobs.ipynb #aeb4eb49
+# %% ../../nbs/app/04_jobs.ipynb #cf805c08
 _running = threading.local()
 
 
@@ -87,8 +80,8 @@ def _attempt(job: Job, lock: Any, wanted: Callable[[], Job | None]) -> Any:
 
     try:
         _running.report = report
-        with watch(report):
-            return _quietly(job.work)
+        with watch(report), hushed():
+            return job.work()
     except (Exception, _Superseded) as error:
         return error
 

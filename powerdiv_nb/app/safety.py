@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['ARITHMETIC', 'BUILDERS', 'LONGEST', 'HIGHEST', 'MOST_PRODUCTS', 'safe_formula', 'phi_source', 'safe_phi']
 
-# %% ../../nbs/app/01_safety.ipynb #51b9afbd
+# %% ../../nbs/app/01_safety.ipynb #cb6589b0
 import ast
 import re
 from collections.abc import Callable, Collection, Sequence
@@ -15,14 +15,16 @@ import numpy as np
 
 from ..core.errors import InputError
 from ..data.formula import Formula, parse
+from ..data.habits import refuse_extra_arguments
 
-# %% ../../nbs/app/01_safety.ipynb #53168237
+# %% ../../nbs/app/01_safety.ipynb #7817a0e6
 _NUMPY = "log log2 log10 log1p exp expm1 sqrt cbrt abs sign floor clip minimum maximum"
 _NUMPY += " sin cos tan tanh arcsin arctan"
-ARITHMETIC = frozenset({"I", "abs", "log", "log2", "log10", "exp", *(f"np.{f}" for f in _NUMPY.split())})
+_BARE = ("I", "abs", "log", "log2", "log10", "log1p", "exp", "sqrt")
+ARITHMETIC = frozenset({*_BARE, *(f"np.{f}" for f in _NUMPY.split())})
 _CODINGS = ("Treatment", "Sum", "Helmert", "Poly", "Diff")
 _CONTRASTS = frozenset({*_CODINGS, *(f"contr.{name.lower()}" for name in _CODINGS)})
-_BASES = frozenset({"poly", "bs", "cr", "cc"})
+_BASES = frozenset({"poly", "bs", "ns", "cr", "cc"})
 BUILDERS = frozenset({"C", "center", "scale", "standardize", *_BASES, *_CONTRASTS})
 _OPERATORS = (ast.Add, ast.Sub, ast.Mult, ast.Div, ast.FloorDiv, ast.Mod, ast.Pow, ast.BitAnd, ast.BitOr)
 _COMPARISONS = (ast.Eq, ast.NotEq, ast.Lt, ast.LtE, ast.Gt, ast.GtE)
@@ -35,7 +37,7 @@ class _Refused(Exception):
     def __init__(self, node: ast.AST, why: str = "is not allowed") -> None:
         super().__init__(f"{ast.unparse(node):.80} {why}")
 
-# %% ../../nbs/app/01_safety.ipynb #568cb8d4
+# %% ../../nbs/app/01_safety.ipynb #08486575
 def _number(node: ast.AST) -> float | None:
     """The value of a plain number with or without a sign."""
     if isinstance(node, ast.UnaryOp) and isinstance(node.op, ast.USub | ast.UAdd):
@@ -50,7 +52,9 @@ def _is_label(node: ast.AST) -> bool:
 
 
 def _is_literal(node: ast.AST) -> bool:
-    items = node.elts if isinstance(node, ast.List | ast.Tuple) else [node]
+    items: Sequence[ast.AST] = node.elts if isinstance(node, ast.List | ast.Tuple) else [node]
+    if isinstance(node, ast.Call) and ast.unparse(node.func) == "c" and not node.keywords:
+        items = node.args
     return all(_number(item) is not None or _is_label(item) for item in items)
 
 # %% ../../nbs/app/01_safety.ipynb #3d419dc5
@@ -141,7 +145,7 @@ def _modest_interactions(text: str, n_columns: int) -> None:
         if work > MOST_PRODUCTS:
             raise InputError("The formula has too many interactions to multiply out. Lower their order.")
 
-# %% ../../nbs/app/01_safety.ipynb #7c4ec8a4
+# %% ../../nbs/app/01_safety.ipynb #e895762d
 def safe_formula(text: str, columns: Sequence[str]) -> Formula:
     """Parse a formula, and refuse it unless all that it would evaluate is on the list.
 
@@ -159,17 +163,17 @@ def safe_formula(text: str, columns: Sequence[str]) -> Formula:
         if "`" in variable.column:
             raise InputError(f"The column {variable.column!r:.80} has a backtick in its name. Rename it.")
     try:
-        for expression in [*formula.left, *(f.expr for term in formula.right for f in term.factors)]:
+        for expression in [*formula.left, *formula.factors, *formula.offsets]:
             _walk(_tree(expression), formula.variables, ARITHMETIC | BUILDERS)
     except (_Refused, InputError, RecursionError) as error:
         raise InputError(
             f"In the formula, {formula.named(error).rstrip('.')}. Use columns, numbers, arithmetic, "
-            "comparisons, and I, C, lag, log, exp, np.sqrt, poly, bs, center or scale. For anything else, "
-            "add a column to the data."
+            "comparisons, and I, C, lag, log, exp, sqrt, poly, bs, ns, offset, center or scale. "
+            "For anything else, add a column to the data."
         ) from None
     return formula
 
-# %% ../../nbs/app/01_safety.ipynb #1fad5da2
+# %% ../../nbs/app/01_safety.ipynb #f177fb87
 _SPELLINGS = {"ln": "log", "Abs": "abs", "E": "e", "atan": "arctan", "asin": "arcsin"}
 
 
@@ -188,6 +192,7 @@ def phi_source(text: str) -> str:
         raise InputError(
             f"In φ, {error}. Use t, numbers, arithmetic, and log, exp, sqrt or abs, as in t*log(t) - t + 1."
         ) from None
+    refuse_extra_arguments(ast.unparse(tree), str)
     if not any(isinstance(node, ast.Name) and node.id == "t" for node in ast.walk(tree)):
         raise InputError(f"φ must be a function of t, as in t*log(t) - t + 1, not {text!r:.80}.")
     return f"lambda t: {ast.unparse(tree)}"

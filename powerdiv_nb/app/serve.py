@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['write_app', 'voila_arguments', 'open_page', 'serve']
 
-# %% ../../nbs/app/12_serve.ipynb #ae368335
+# %% ../../nbs/app/12_serve.ipynb #7e8c9225
 import html
 import json
 import os
@@ -17,7 +17,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from ..core.errors import InputError, whole_number
-from ..files.sheets import MAX_BYTES
+from ..files.sources import MAX_BYTES
 
 # %% ../../nbs/app/12_serve.ipynb #c421323d
 def write_app(folder: Path) -> Path:

@@ -5,13 +5,14 @@ r"""Does the chance of a success follow $F(x'\beta)$?"""
 # %% auto #0
 __all__ = ['LARGEST_LOG_ODDS', 'Binomial', 'fit_binomial']
 
-# %% ../../nbs/families/02_binomial.ipynb #a54d7078
+# %% ../../nbs/families/02_binomial.ipynb #1c0967f6
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ..core.keywords import checks_keywords
 from ..core.limits import Array
 from ..data.frames import as_factor
 from ..data.plans import Plan
@@ -116,7 +117,8 @@ class Binomial(CategoricalRegression):
     def series_reader(cls, levels: list[Any]) -> Reader:
         return binary_response
 
-# %% ../../nbs/families/02_binomial.ipynb #3f1153fb
+# %% ../../nbs/families/02_binomial.ipynb #fb99801d
+@checks_keywords
 def fit_binomial(
     formula: str,
     data: Any,

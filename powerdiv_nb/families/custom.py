@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['ROUNDING', 'SUM_ERROR', 'MODERATE', 'UNIDENTIFIED', 'STARTS', 'SAME_PEAK', 'AT_ZERO', 'Custom', 'fit_symbolic']
 
-# %% ../../nbs/families/07_custom.ipynb #35bac931
+# %% ../../nbs/families/07_custom.ipynb #5c32337c
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -18,10 +18,11 @@ import pandas as pd
 from ..core.cholesky import Cholesky, diagonal
 from ..core.display import listing
 from ..core.divergences import Divergence, DivergenceLike, Power, as_measure, base_of
-from ..core.errors import InputError, warn
+from ..core.errors import InputError, doubted, warn
+from ..core.keywords import checks_keywords
 from ..core.limits import Array
 from ..data.counts import as_numbers
-from ..data.frames import as_frame, column_name, row_of
+from ..data.frames import as_frame, column_name, meant_column, notes_of, row_of
 from ..data.lags import History
 from ..data.samples import read_counts
 from ..data.tables import Table
@@ -227,7 +228,7 @@ def _as_start(start: Any, names: list[str]) -> Array | None:
         )
     return values[:, None]
 
-# %% ../../nbs/families/07_custom.ipynb #c4a68db0
+# %% ../../nbs/families/07_custom.ipynb #ba37abe2
 def _read(counts: Any, probabilities: Any, data: Any) -> tuple[Table, list[Any], pd.DataFrame]:
     labelled = isinstance(probabilities, Mapping | pd.Series)
     if isinstance(probabilities, str) or not (
@@ -235,7 +236,7 @@ def _read(counts: Any, probabilities: Any, data: Any) -> tuple[Table, list[Any],
     ):
         raise InputError("probabilities must be a list or dict with one expression for each category.")
     expressions = [_expression(e) for e in (dict(probabilities).values() if labelled else probabilities)]
-    samples = read_counts(counts, list(probabilities.keys()) if labelled else None)
+    samples = read_counts(counts, list(probabilities.keys()) if labelled else len(expressions))
     if not samples.present.all() or samples.counts.shape[1] != len(expressions):
         raise InputError(
             f"probabilities has {len(expressions)} expressions, so each row of counts needs that many counts."
@@ -244,6 +245,7 @@ def _read(counts: Any, probabilities: Any, data: Any) -> tuple[Table, list[Any],
     if data is None:
         return table, expressions, pd.DataFrame(index=samples.groups)
     frame = as_frame(data)
+    table = replace(table, notes=tuple(dict.fromkeys([*notes_of(frame), *table.notes])))
     if len(frame) != (rows := len(counts) if np.ndim(counts) == 2 else samples.kept[-1] + 1):
         raise InputError(
             f"data has {len(frame):,} rows and counts has {rows:,}. Each needs one row for each group."
@@ -261,7 +263,8 @@ def _read(counts: Any, probabilities: Any, data: Any) -> tuple[Table, list[Any],
         frame = frame.loc[counts.index]
     return table, expressions, frame.iloc[samples.kept]
 
-# %% ../../nbs/families/07_custom.ipynb #2ec2c482
+# %% ../../nbs/families/07_custom.ipynb #60d3b09b
+@checks_keywords
 def fit_symbolic(
     counts: Any, probabilities: Any, *, data: Any = None, divergence: DivergenceLike = 0, start: Any = None
 ) -> Fit:
@@ -293,13 +296,16 @@ def fit_symbolic(
     measure = as_measure(divergence)
     table, expressions, frame = _read(counts, probabilities, data)
     symbols = sorted({symbol.name for e in expressions for symbol in e.free_symbols})
-    columns = [column_name(frame, "probabilities", name) for name in symbols if name in frame.columns]
+    columns = [column_name(frame, "probabilities", name, []) for name in symbols if name in frame.columns]
     names = [name for name in symbols if name not in columns]
     values = np.array([as_numbers(frame[c].to_numpy(), c, row_of(frame)) for c in columns]).reshape(
         -1, len(frame), 1
     )
     model = Custom(tuple(expressions), tuple(columns), names, values, np.empty(0), base_of(measure))
     notes = estimator_notes(measure, table)
+    for name in names:
+        if len(name) > 1 and (column := meant_column(name, frame.columns, [])):
+            notes.append(doubted(f"{name} was estimated as a parameter. For the column, write {column}."))
     model = replace(model, first=_best_start(model, table, _as_start(start, names)))
     fit = fit_model(f"Symbolic model: {listing(expressions, 4)}", table, model, notes)
     return _against_assumptions(fit, expressions)

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Fixed', 'fit_fixed']
 
-# %% ../../nbs/families/01_fixed.ipynb #9e9d5865
+# %% ../../nbs/families/01_fixed.ipynb #17c7f655
 import numbers
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -15,6 +15,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.errors import InputError
+from ..core.keywords import checks_keywords
 from ..core.limits import Array
 from ..data.counts import as_numbers
 from ..data.lags import History
@@ -88,7 +89,8 @@ def _read(counts: Any, probabilities: Any) -> tuple[Table, Fixed]:
     table = Table(samples.counts, samples.groups, samples.categories, samples.notes)
     return table, Fixed(np.ascontiguousarray(samples.probabilities.T)[..., None])
 
-# %% ../../nbs/families/01_fixed.ipynb #0fbb4f07
+# %% ../../nbs/families/01_fixed.ipynb #cda67cfb
+@checks_keywords
 def fit_fixed(counts: Any, probabilities: Any = None) -> Fit:
     """Set one sample, or many, against known probabilities.
 

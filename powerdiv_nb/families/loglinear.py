@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['WIDEST_TERM', 'Loglinear', 'loglinear_model', 'fit_loglinear']
 
-# %% ../../nbs/families/06_loglinear.ipynb #22133848
+# %% ../../nbs/families/06_loglinear.ipynb #ac1c0174
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -19,6 +19,7 @@ from scipy import special
 from ..core.cholesky import Cholesky, diagonal
 from ..core.display import listing, plural
 from ..core.divergences import Divergence, DivergenceLike, Power, as_measure, base_of
+from ..core.keywords import checks_keywords
 from ..core.limits import Array
 from ..data.contingency import ContingencyTable, contingency_table
 from ..data.formula import quoted
@@ -62,7 +63,7 @@ def _independent(terms: Sequence[Block], weight: Array) -> Array:
     gram = covariance(terms, terms, weight)
     return Cholesky(gram, NONE_LEFT * diagonal(gram)).kept[:, 0]
 
-# %% ../../nbs/families/06_loglinear.ipynb #426773ac
+# %% ../../nbs/families/06_loglinear.ipynb #5c9aebbf
 @dataclass(frozen=True, eq=False)
 class Loglinear(Model):
     table: ContingencyTable
@@ -109,13 +110,15 @@ class Loglinear(Model):
         """The rows of the data name the cells. `sizes` is the total, or a column that adds up to it."""
         frame = plan.frame
         total = plan.sizes
+        notes: list[str] = []
+
         if isinstance(plan.sizes, str):
-            total = column_counts(frame[column_name(frame, "sizes", plan.sizes)]).sum()
-            frame = frame.drop(columns=plan.sizes)
+            column = column_name(frame, "sizes", plan.sizes, notes)
+            total = column_counts(frame[column]).sum()
+            frame = frame.drop(columns=column)
         table = contingency_table(
             plan.formula, frame.assign(**dict.fromkeys(plan.left, 1)), None, plan.exclude
         )
-        notes: list[str] = []
         model = loglinear_model(table, Power(0), notes)
         return Layout(table, model, planned_sizes(total, pd.DataFrame(index=["all"]))[:, None], notes)
 
@@ -227,7 +230,8 @@ def loglinear_model(table: ContingencyTable, estimator: Divergence, notes: list[
         estimator,
     )
 
-# %% ../../nbs/families/06_loglinear.ipynb #53c2db2f
+# %% ../../nbs/families/06_loglinear.ipynb #917077bf
+@checks_keywords
 def fit_loglinear(
     formula: str,
     data: Any,

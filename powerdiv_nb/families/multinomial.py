@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Multinomial', 'fit_multinomial']
 
-# %% ../../nbs/families/03_multinomial.ipynb #53c0b341
+# %% ../../nbs/families/03_multinomial.ipynb #56eaf965
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..core.keywords import checks_keywords
 from ..core.limits import Array
 from ..data.counts import as_numbers
 from ..data.plans import Plan
@@ -56,9 +57,10 @@ def _curvature(columns: Dense, p: Array, expected: Array) -> Array:
             out[b, :, b] += shared
     return out[1:, :, 1:].reshape((k - 1) * size, (k - 1) * size, -1)
 
-# %% ../../nbs/families/03_multinomial.ipynb #c26cafe5
+# %% ../../nbs/families/03_multinomial.ipynb #e43eb63f
 class Multinomial(CategoricalRegression):
     family = "multinomial"
+    takes_offset = False
     canonical = True
     plan_options = ("levels", "series")
 
@@ -127,7 +129,8 @@ class Multinomial(CategoricalRegression):
             f"{category}: {name}": value for category, row in rows for name, value in zip(frame.columns, row)
         }
 
-# %% ../../nbs/families/03_multinomial.ipynb #5e927049
+# %% ../../nbs/families/03_multinomial.ipynb #a427b9f7
+@checks_keywords
 def fit_multinomial(
     formula: str,
     data: Any,

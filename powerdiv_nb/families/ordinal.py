@@ -5,7 +5,7 @@ r"""Do ordered outcomes follow $P(Y \le k) = F(\mathrm{cut}_k - x'\beta)$?"""
 # %% auto #0
 __all__ = ['HOLD_BACK', 'Ordinal', 'fit_ordinal']
 
-# %% ../../nbs/families/04_ordinal.ipynb #a11025cb
+# %% ../../nbs/families/04_ordinal.ipynb #c410ae6d
 from collections.abc import Sequence
 from functools import partial
 from typing import Any
@@ -13,7 +13,8 @@ from typing import Any
 import numpy as np
 
 from ..core.display import listing
-from ..core.errors import InputError
+from ..core.errors import InputError, hushed
+from ..core.keywords import checks_keywords
 from ..core.limits import Array
 from ..data.plans import Plan
 from ..data.responses import categorical_response
@@ -185,7 +186,8 @@ def _unequal_slopes(table: RegressionTable, variables: list[Feature]) -> list[Su
         )
     return found
 
-# %% ../../nbs/families/04_ordinal.ipynb #2d4e6e27
+# %% ../../nbs/families/04_ordinal.ipynb #fd5cfcbd
+@checks_keywords
 def fit_ordinal(
     formula: str, data: Any, *, link: str = "logit", levels: Sequence[Any] | None = None,
     weights: str | None = None,
@@ -218,5 +220,6 @@ def fit_ordinal(
     read = partial(categorical_response, ordered=True, levels=levels)
     table = regression_table(formula, data, read, groups, weights=weights, series=series)
     if "Intercept" not in table.names[:1]:  # the cut points are an intercept, whatever the formula says
-        table = regression_table(f"{formula} + 1", data, read, groups, weights=weights, series=series)
+        with hushed():
+            table = regression_table(f"{formula} + 1", data, read, groups, weights=weights, series=series)
     return fit_regression(Ordinal, table, link=chosen)

@@ -5,11 +5,12 @@ r"""Are these counts Poisson, with $\log\mu = \log(\text{exposure}) + x'\beta$?"
 # %% auto #0
 __all__ = ['PAIRS_PER_OBSERVATION', 'Poisson', 'fit_poisson']
 
-# %% ../../nbs/families/05_poisson.ipynb #a2edf146
+# %% ../../nbs/families/05_poisson.ipynb #ebd37079
 from typing import Any
 
 import numpy as np
 
+from ..core.keywords import checks_keywords
 from ..core.limits import Array
 from ..data.tables import RegressionTable
 from ..models.batch import Batch
@@ -90,7 +91,8 @@ class Poisson(CountRegression):
     def own_suspects(self, table: RegressionTable, variables: list[Feature]) -> list[Suspect]:
         return [*super().own_suspects(table, variables), *_suspects(table.formula.text.strip())]
 
-# %% ../../nbs/families/05_poisson.ipynb #7e6f24b3
+# %% ../../nbs/families/05_poisson.ipynb #d82e52fc
+@checks_keywords
 def fit_poisson(formula: str, data: Any, *, exposure: str | None = None) -> Fit:
     """Fit a Poisson regression with the log link.
 

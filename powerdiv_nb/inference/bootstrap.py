@@ -22,7 +22,7 @@ from .montecarlo import monte_carlo
 from .standardize import statistic
 from ..models.batch import Batch
 
-# %% ../../nbs/inference/05_bootstrap.ipynb #8daccd84
+# %% ../../nbs/inference/05_bootstrap.ipynb #7509fb1f
 Statistic: TypeAlias = Callable[[Batch], Array]
 
 
@@ -63,7 +63,9 @@ def as_resamples(n_resamples: Any) -> int:
     return whole_number("n_resamples", n_resamples, 1, LIMITS["resamples"])
 
 
-def resample(batch: Batch, statistic: Statistic, n_resamples: int, rng: Seed, n_jobs: int) -> Resampled:
+def resample(
+    batch: Batch, statistic: Statistic, n_resamples: int, rng: Seed, n_jobs: int | None
+) -> Resampled:
     """The values of `statistic` on tables simulated from a fit, and refitted."""
     bare = replace(batch)  # without its cached arrays, which workers do not need
     task = partial(_chunk, bare, statistic)

@@ -6,26 +6,42 @@
 __all__ = ['STILL_GROWING', 'MOST_BIAS', 'FEWEST_CELLS', 'multinomial_test', 'case_moments', 'inadmissible', 'choose_case',
            'compound_test']
 
-# %% ../../nbs/inference/11_compound.ipynb #a060ebc2
+# %% ../../nbs/inference/11_compound.ipynb #a24d58e9
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ..core.divergences import Divergence, DivergenceLike, finite_at_zero
-from ..core.errors import InputError, one_of
+from ..core.errors import InputError, doubted, one_of, whole_number
+from ..core.keywords import checks_keywords
 from ..core.result import Result
 from ..families.fixed import fit_fixed
 from .adequacy import chi2_doubt
 from .gof import answer, ask, gof
 from .methods import Answer, Question, by_chi2, by_normal
-from .nulls import Test, tail
+from .nulls import Test, chi2_pvalue, tail
 from ..models.fit import Fit
 
-# %% ../../nbs/inference/11_compound.ipynb #9de49edd
+# %% ../../nbs/inference/11_compound.ipynb #067dba8a
+_REFIT = "To allow for the estimation on sparse data, give the model to fit_symbolic and use gof."
+
+
+def _with_fewer_df(question: Question) -> Answer:
+    """χ² on the fit's stated df. The model is unknown, so nothing can be refitted."""
+    pvalue = chi2_pvalue(question.statistic, question.fit.df, question.alternative)
+    notes = [f"The df allows for the estimated parameters, which only the χ² limit can do here. {_REFIT}"]
+    if doubt := by_chi2(question).doubt:
+        notes.append(doubted(f"The chi2 p-value may be unreliable: {doubt}."))
+    return Answer({"pvalue": pvalue}, tuple(notes))
+
+
+@checks_keywords
 def multinomial_test(
-    counts: Any, probabilities: Any = None, divergence: DivergenceLike = 2 / 3, **gof_options: Any
-) -> Result:
+    counts: Any, probabilities: Any = None, divergence: DivergenceLike = 2 / 3, *, ddof: int = 0,
+    **gof_options: Any,
+) -> Result:  # fmt: skip
     """Test counts against known probabilities, exactly where that is quick.
 
     Parameters
@@ -34,6 +50,9 @@ def multinomial_test(
         As for `fit_fixed`. By default the categories are equally likely.
     divergence, **gof_options
         As for `gof`.
+    ddof : int
+        As in scipy, the number of parameters that were estimated from these counts to get `probabilities`.
+        The p-value is then χ²'s, on that many fewer df.
 
     Returns
     -------
@@ -47,7 +66,13 @@ def multinomial_test(
     >>> result.method, round(result.pvalue, 2)
     ('exact', 0.93)
     """
-    return gof(fit_fixed(counts, probabilities), divergence, **gof_options)
+    fit = fit_fixed(counts, probabilities)
+    if whole_number("ddof", ddof, 0, max(fit.df - 1, 0)) == 0:
+        return gof(fit, divergence, **gof_options)
+    if gof_options.pop("method", "auto") not in ("auto", "chi2"):
+        raise InputError(f"With ddof, the only method is 'chi2'. {_REFIT}")
+    estimated = replace(fit, title="Estimated probabilities", df=fit.df - int(ddof))
+    return answer(ask(estimated, divergence, **gof_options), "chi2", _with_fewer_df)
 
 # %% ../../nbs/inference/11_compound.ipynb #87e58f9a
 def case_moments(fit: Fit, divergence: Divergence, case: str) -> tuple[float, float]:
@@ -137,7 +162,8 @@ def _solve(case: str, notes: tuple[str, ...], question: Question) -> Answer:
         doubt and f"the design does not suit Case {case}, as {doubt}",
     )
 
-# %% ../../nbs/inference/11_compound.ipynb #683ef266
+# %% ../../nbs/inference/11_compound.ipynb #405f5a5d
+@checks_keywords
 def compound_test(
     samples: Any,
     probabilities: Any = None,

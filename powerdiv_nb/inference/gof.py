@@ -6,7 +6,7 @@
 __all__ = ['testable', 'default_alternative', 'ask', 'impossible_cells', 'nothing_to_test', 'untestable', 'conclude', 'answer',
            'gof']
 
-# %% ../../nbs/inference/09_gof.ipynb #edea3cfe
+# %% ../../nbs/inference/09_gof.ipynb #b185ba75
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -17,6 +17,7 @@ import pandas as pd
 
 from ..core.divergences import Divergence, DivergenceLike, as_measure
 from ..core.errors import InputError, as_flag, doubted, one_of
+from ..core.keywords import checks_keywords
 from ..core.limits import Seed
 from ..core.parallel import as_generator, as_jobs
 from ..core.result import Result
@@ -44,10 +45,10 @@ def testable(fit: Any) -> Fit:
 def default_alternative(fit: Fit) -> str:
     return "two-sided" if fit.batch.mostly_single else "greater"
 
-# %% ../../nbs/inference/09_gof.ipynb #1dfe36a3
+# %% ../../nbs/inference/09_gof.ipynb #dc398e71
 def ask(
     fit: Fit, divergence: DivergenceLike, *, sampling: str | None = None, alternative: str | None = None,
-    n_resamples: int = 9999, standardize: bool = True, rng: Seed = None, n_jobs: int = 1,
+    n_resamples: int = 9999, standardize: bool = True, rng: Seed = None, n_jobs: int | None = 1,
 ) -> Question:  # fmt: skip
     """Validate the options of a test."""
     if sampling is not None:
@@ -149,11 +150,12 @@ def answer(question: Question, method: str, solve: Callable[[Question], Answer] 
         method, found = automatic(question)
     return conclude(question, method, found or (solve or METHODS[method])(question))
 
-# %% ../../nbs/inference/09_gof.ipynb #f66b7256
+# %% ../../nbs/inference/09_gof.ipynb #7d936348
+@checks_keywords
 def gof(
     fit: Any, divergence: DivergenceLike = 2 / 3, *, method: str = "auto", sampling: str | None = None,
     alternative: str | None = None, n_resamples: int = 9999, standardize: bool = True, rng: Seed = None,
-    n_jobs: int = 1,
+    n_jobs: int | None = 1,
 ) -> Result:  # fmt: skip
     """Test whether a model fits its counts, by one divergence.
 

@@ -5,13 +5,14 @@
 # %% auto #0
 __all__ = ['SAME_SCORE', 'risk_bins', 'hosmer_lemeshow']
 
-# %% ../../nbs/inference/14_hosmer.ipynb #f37b756e
+# %% ../../nbs/inference/14_hosmer.ipynb #e7a63175
 from typing import Any
 
 import numpy as np
 
 from ..core.divergences import Power
 from ..core.errors import InputError, doubted, whole_number
+from ..core.keywords import checks_keywords
 from ..core.limits import Array
 from ..core.result import Result
 from .adequacy import MOST_SMALL
@@ -35,7 +36,8 @@ def risk_bins(score: Array, sizes: Array, n_bins: int) -> Array:
     cuts = np.unique(below + (above - below) * part / n_bins)
     return np.unique(np.searchsorted(cuts[1:], level), return_inverse=True)[1]
 
-# %% ../../nbs/inference/14_hosmer.ipynb #9be002ff
+# %% ../../nbs/inference/14_hosmer.ipynb #818d2d7d
+@checks_keywords
 def hosmer_lemeshow(fit: Any, n_bins: int = 10) -> Result:
     """The Hosmer–Lemeshow test, or Fagerland and Hosmer's for multinomial and ordinal fits.
 

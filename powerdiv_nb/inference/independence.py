@@ -5,16 +5,19 @@
 # %% auto #0
 __all__ = ['MOST_CONDITIONAL', 'independence_test']
 
-# %% ../../nbs/inference/12_independence.ipynb #3512a13d
+# %% ../../nbs/inference/12_independence.ipynb #61e97a86
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ..core.divergences import DivergenceLike, Power
-from ..core.errors import one_of
+from ..core.errors import InputError, one_of
+from ..core.keywords import checks_keywords
 from ..core.result import Result
-from ..data.contingency import ContingencyTable, crosstab_table
+from ..data.containers import is_vector
+from ..data.contingency import ContingencyTable
+from ..data.crosstabs import crosstab_table
 from ..families.fixed import Fixed
 from ..families.loglinear import loglinear_model
 from .choice import large_sample_method
@@ -24,7 +27,7 @@ from ..models.batch import estimate
 from ..models.fit import fit_model
 from ..sampling.groups import FixedMargins
 
-# %% ../../nbs/inference/12_independence.ipynb #cc80860b
+# %% ../../nbs/inference/12_independence.ipynb #4e1f77ff
 MOST_CONDITIONAL = (
     5_000_000  # scipy's sampler tabulates n factorials; a larger table is bootstrapped as usual
 )
@@ -40,13 +43,18 @@ def _conditional(question: Question) -> Answer:
     return found._replace(notes=("The resamples are random tables with the same margins.", *found.notes))
 
 
-def independence_test(table: Any, divergence: DivergenceLike = 2 / 3, **gof_options: Any) -> Result:
+@checks_keywords
+def independence_test(
+    table: Any, divergence: DivergenceLike = 2 / 3, *, y: Any = None, **gof_options: Any
+) -> Result:
     """Test independence in a two-way table.
 
     Parameters
     ----------
-    table : 2-D array or frame of counts
-        Such as `pd.crosstab` returns, without margins. Empty rows and columns are dropped, with a note.
+    table : 2-D array or frame of counts, a list or dict of tallies, or a tally by two keys
+        Labels are matched. Empty rows and columns are dropped, with a note.
+    y : column of labels, optional
+        With it, `table` is a column of labels too, and the pairs are counted.
     divergence, **gof_options
         As for `gof`. Unless the counts are large, "auto" and "bootstrap" sample tables with the same margins.
 
@@ -57,7 +65,9 @@ def independence_test(table: Any, divergence: DivergenceLike = 2 / 3, **gof_opti
     >>> round(result.statistic, 6), round(result.pvalue, 1)
     (2.0, 0.5)
     """
-    counts = crosstab_table(table)
+    if y is None and is_vector(divergence):
+        raise InputError("For two columns of labels, name the second: independence_test(x, y=y).")
+    counts = crosstab_table(table, y)
     method = one_of("method", gof_options.pop("method", "auto"), ["auto", *METHODS])
     fit = fit_model(
         f"Independence of {' and '.join(counts.levels)}", counts, loglinear_model(counts, Power(0), [])

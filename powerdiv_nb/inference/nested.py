@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['PERFECT', 'ROUNDING', 'EVENTS_PER_PARAMETER', 'compare', 'Selection', 'select']
 
-# %% ../../nbs/inference/15_nested.ipynb #a38a5981
+# %% ../../nbs/inference/15_nested.ipynb #5f1ea252
 import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -18,6 +18,7 @@ import pandas as pd
 from ..core.display import Card, Shown
 from ..core.divergences import DivergenceLike, Measure, Power, as_measure, base_of, reported
 from ..core.errors import InputError, doubted, one_of, real_number
+from ..core.keywords import checks_keywords
 from ..core.limits import Array, Seed
 from ..core.parallel import as_generator
 from ..core.result import Result
@@ -163,11 +164,12 @@ def _chi2(smaller: Batch, larger: Batch, value: float, df: int) -> dict[str, Any
     )
     return {"pvalue": chi2_pvalue(max(value, 0), df), "notes": notes}
 
-# %% ../../nbs/inference/15_nested.ipynb #5f599a03
+# %% ../../nbs/inference/15_nested.ipynb #ccfaf584
+@checks_keywords
 def compare(
     smaller: Any, larger: Any, divergence: DivergenceLike = 0, *, statistic: str = "T_reversed",
     method: str = "chi2",
-    n_resamples: int = 9999, rng: Seed = None, n_jobs: int = 1,
+    n_resamples: int = 9999, rng: Seed = None, n_jobs: int | None = 1,
 ) -> Result:  # fmt: skip
     """Test a model against a larger one that contains it.
 
@@ -253,7 +255,8 @@ class Selection(Shown):
         name = [self.table["larger"].iloc[0], *self.table["smaller"]][self.index]
         return Card(f"Chosen: {name}", [], [self.table.drop(columns="larger")], self.notes)
 
-# %% ../../nbs/inference/15_nested.ipynb #0db7d9fc
+# %% ../../nbs/inference/15_nested.ipynb #455b1e68
+@checks_keywords
 def select(
     fits: Sequence[Any] | Mapping[Any, Any], divergence: DivergenceLike = 0, *, statistic: str = "T_reversed",
     alpha: float = 0.05,

@@ -6,7 +6,7 @@
 __all__ = ['NO_VARIANCE', 'remaining', 'score_test', 'effective_count', 'surprise', 'partition_directions', 'partition_test',
            'stukel', 'sum_of_squares']
 
-# %% ../../nbs/inference/13_scores.ipynb #866f26a9
+# %% ../../nbs/inference/13_scores.ipynb #1326b3e7
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
@@ -17,6 +17,7 @@ from scipy import special
 
 from ..core.cholesky import Cholesky, diagonal
 from ..core.errors import InputError, doubted, one_of
+from ..core.keywords import checks_keywords
 from ..core.limits import Array, Seed, within_limit
 from ..core.result import Result
 from ..data.tables import RegressionTable
@@ -77,13 +78,13 @@ def surprise(value: Array, df: Array | int) -> Array:
 def _surprise_along(build: Callable[[Batch], Sequence[Block]], batch: Batch) -> Array:
     return surprise(*score_test(batch, build(batch)))
 
-# %% ../../nbs/inference/13_scores.ipynb #d7b7998e
+# %% ../../nbs/inference/13_scores.ipynb #bd3e56b9
 def _result(
     title: str,
     fit: Fit,
     batch: Batch,
     build: Callable[[Batch], Sequence[Block]],
-    resampling: tuple[int, Seed, int] | None = None,
+    resampling: tuple[int, Seed, int | None] | None = None,
 ) -> Result:
     (value,), (rank,) = found = score_test(batch, directions := build(batch))
     if rank == 0:
@@ -154,9 +155,11 @@ def partition_directions(batch: Batch, labels: Array) -> list[Block]:
         for one in np.eye(categories)[: max(categories - 1, 1), :, None, None]
     ]
 
-# %% ../../nbs/inference/13_scores.ipynb #51a6cacf
+# %% ../../nbs/inference/13_scores.ipynb #579fa9a9
+@checks_keywords
 def partition_test(
-    fit: Any, cells: Any, *, method: str = "chi2", n_resamples: int = 9999, rng: Seed = None, n_jobs: int = 1
+    fit: Any, cells: Any, *, method: str = "chi2", n_resamples: int = 9999, rng: Seed = None,
+    n_jobs: int | None = 1,
 ) -> Result:  # fmt: skip
     """Compare observed and expected counts over a partition of the rows (Fokianos and Kedem).
 
@@ -186,7 +189,8 @@ def partition_test(
     )
     return _result("Partition test", ours, batch, partial(partition_directions, labels=labels), resampling)
 
-# %% ../../nbs/inference/13_scores.ipynb #55535226
+# %% ../../nbs/inference/13_scores.ipynb #f652bcc4
+@checks_keywords
 def stukel(fit: Any) -> Result:
     """Stukel's score test of the link's two tails.
 
@@ -205,10 +209,11 @@ def stukel(fit: Any) -> Result:
     ours = testable(fit)
     return _result("Stukel test", ours, ours.batch, ours.batch.model.link_directions)
 
-# %% ../../nbs/inference/13_scores.ipynb #abf3b18d
+# %% ../../nbs/inference/13_scores.ipynb #04634d09
 NO_VARIANCE = 1e-20  # an observation: what rounding leaves when every probability is a half
 
 
+@checks_keywords
 def sum_of_squares(fit: Any) -> Result:
     """The unweighted sum of squares test, on single observations. Two-sided.
 

@@ -28,7 +28,7 @@ from .model import Layout
 from .regression import Regression
 from ..sampling.multinomial import MultinomialLaw
 
-# %% ../../nbs/models/12_categorical.ipynb #737f14f6
+# %% ../../nbs/models/12_categorical.ipynb #c329beb9
 @dataclass(frozen=True, eq=False)
 class CategoricalRegression(Regression):
     """A regression whose observations each fall in one category, and may depend on earlier ones."""
@@ -79,7 +79,8 @@ class CategoricalRegression(Regression):
     def shares_after(self, batch: Batch, row: int, past: Array) -> Array:
         if self.history is None:
             return super().shares_after(batch, row, past)
-        now = replace(self, columns=Dense(self.history.row_after(past, row)[..., None]))
+        offset = None if self.offset is None else self.offset[row : row + 1]
+        now = replace(self, columns=Dense(self.history.row_after(past, row)[..., None]), offset=offset)
         return now.probabilities(batch.theta)[:, 0]
 
     def regroup(self, groups: Array, timeline: History | None = None) -> Self:

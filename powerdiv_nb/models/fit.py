@@ -25,7 +25,7 @@ from .model import Model
 from .tangent import cell_directions, covariance, standardized_residuals
 from ..sampling.law import MissingPart
 
-# %% ../../nbs/models/07_fit.ipynb #98d761e0
+# %% ../../nbs/models/07_fit.ipynb #4bdb64e0
 MOST_SHOWN = 30  # parameters in print: about a screen
 
 
@@ -161,7 +161,8 @@ class Fit(Shown):
             each.total(batch.counts, batch.expected, batch.size)[0]
             for each in (batch.law.deviance, batch.law.pearson)
         )
-        size = f"{plural(batch.size[0], 'observation')} in {plural(self.n_groups, 'group')}"
+        counted, holder = batch.law.nouns
+        size = f"{plural(batch.size[0], counted)} in {plural(self.n_groups, holder)}"
         return f"{size}; deviance {number(deviance)} and Pearson {number(pearson)} on {self.df:,} df."
 
 # %% ../../nbs/models/07_fit.ipynb #37f015ce

@@ -5,13 +5,14 @@
 # %% auto #0
 __all__ = ['SLICE_STEP', 'Regression', 'fit_regression']
 
-# %% ../../nbs/models/11_regression.ipynb #402f8249
+# %% ../../nbs/models/11_regression.ipynb #8eac53ae
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
 
 from ..core.display import listing
+from ..core.errors import InputError
 from ..core.limits import Array, within_limit
 from ..data.lags import History
 from ..data.tables import RegressionTable
@@ -21,7 +22,7 @@ from .fit import Fit, as_fit
 from .model import Model, Suspect
 from .suspects import Feature, features, missing_terms
 
-# %% ../../nbs/models/11_regression.ipynb #032ea751
+# %% ../../nbs/models/11_regression.ipynb #88edf709
 @dataclass(frozen=True, eq=False)
 class Regression(Model):
     """A model with linear predictors. Its objective's value is its law's `log_kernel`."""
@@ -34,12 +35,20 @@ class Regression(Model):
     offset: Array | None = None  # (J, 1)
 
     has_cuts = False  # whether cut points take the place of the intercept
+    takes_offset = True
 
     @classmethod
     def on(cls, table: RegressionTable, **fields: Any) -> Self:
         """The model for a table's covariates. `fields` are such as `link` and `offset`."""
         predictors = 1 if cls.has_cuts else len(table.categories) - 1
         within_limit("parameters", len(table.matrix) * predictors)
+        if table.offset is not None:
+            if not cls.takes_offset:
+                raise InputError(
+                    f"A {cls.family} model has a predictor for each category, and takes no offset."
+                )
+            given = fields.get("offset")
+            fields["offset"] = table.offset if given is None else given + table.offset
         basis = orthonormal(table.matrix)
         first = 1 if cls.has_cuts else 0
         return cls(

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Row', 'Report', 'check']
 
-# %% ../../nbs/report/02_check.ipynb #6715dee7
+# %% ../../nbs/report/02_check.ipynb #f570d395
 from dataclasses import dataclass
 from functools import cached_property
 from os import PathLike
@@ -16,6 +16,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.display import Card, Shown, listing
+from ..core.keywords import checks_keywords
 from ..core.limits import Seed
 from ..core.parallel import as_generator, as_jobs
 from ..diagnosis.diagnose import Diagnosis, Refuted, Untestable, diagnose
@@ -179,8 +180,9 @@ def _refuted(fit: Fit, outcome: Refuted) -> Report:
     row = Row("impossible cell", outcome.cells, np.inf, fit.df, pvalue=0.0, adjusted_pvalue=0.0)
     return Report(fit, 0.0, words, outcome.misfit, fit.notes, target=outcome.cells, rows=(row,))
 
-# %% ../../nbs/report/02_check.ipynb #174ea4bc
-def check(fit: Any, *, n_resamples: int | None = None, rng: Seed = None, n_jobs: int = 1) -> Report:
+# %% ../../nbs/report/02_check.ipynb #cd778d70
+@checks_keywords
+def check(fit: Any, *, n_resamples: int | None = None, rng: Seed = None, n_jobs: int | None = 1) -> Report:
     """Check a fitted model: one p-value, where it fails, and by how much.
 
     Parameters

@@ -5,18 +5,17 @@
 # %% auto #0
 __all__ = ['ROOMY_FACTORS', 'ROOMY_CELLS', 'draw', 'figure_html', 'page']
 
-# %% ../../nbs/report/09_page.ipynb #09d3cb4e
+# %% ../../nbs/report/09_page.ipynb #7e431a8a
 import base64
 import html
 import io
-import warnings
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
 from matplotlib.figure import Figure
 
-from ..core.errors import ReliabilityWarning
+from ..core.errors import hushed
 from ..data.contingency import ContingencyTable
 from ..data.tables import RegressionTable
 from ..inference.gof import impossible_cells, nothing_to_test
@@ -25,7 +24,7 @@ from .fit_plots import observed_vs_fitted, residuals
 from .mosaic import MOST_FACTORS, mosaic
 from .result_plots import contributions, null_distribution, profile_of, pvalue_curve
 
-# %% ../../nbs/report/09_page.ipynb #67eaa275
+# %% ../../nbs/report/09_page.ipynb #306703d1
 ROOMY_FACTORS = 3  # a larger table is too crowded for a quarter of the figure, and is collapsed
 ROOMY_CELLS = 100
 
@@ -50,9 +49,7 @@ def draw(figure: Figure, fit: Fit, variables: Sequence[str]) -> Figure:
     if not (nothing_to_test(fit) or impossible_cells(fit)) and len(
         (profile := profile_of(fit)).curve([2 / 3])
     ):
-        with warnings.catch_warnings(
-            action="ignore", category=ReliabilityWarning
-        ):  # the picture shows the doubts
+        with hushed():  # the picture shows the doubts
             result = profile.result(2 / 3, "bootstrap" if profile.n_resamples else "normal")
         panels[1] = panels[1] or partial(contributions, result)
         panels.append(lambda ax: null_distribution(result, ax).set_title("Null distribution, λ = 2/3"))

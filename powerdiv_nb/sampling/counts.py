@@ -152,12 +152,13 @@ class _Pearson(Divergence):
     def rough(self, observed: Array, expected: Array) -> Array:
         return np.fmax(np.square(observed - expected) / self.law.variance(expected), 0)
 
-# %% ../../nbs/sampling/03_counts.ipynb #54535ead
+# %% ../../nbs/sampling/03_counts.ipynb #479725bd
 class CountLaw(Law):
     """Independent counts, one a group. A subclass defines `draw`, `variance` and `log_pmf`."""
 
     constraints = 0
     unit = "expected event"
+    nouns = ("event", "row")
     rate = "mean count"
 
     def log_pmf(self, counts: Array, expected: Array) -> Array:

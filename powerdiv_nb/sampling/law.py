@@ -30,7 +30,7 @@ class MissingPart(InputError):
     def __str__(self) -> str:
         return f"{self.reason[0].upper()}{self.reason[1:]}, {self.consequence}"
 
-# %% ../../nbs/sampling/02_law.ipynb #66503be2
+# %% ../../nbs/sampling/02_law.ipynb #a229d6b7
 Move: TypeAlias = Callable[[Array, Array], tuple[Array, float]]
 
 
@@ -45,6 +45,7 @@ class Law(ABC):
 
     constraints: int  # how many totals each group holds fixed
     unit: str  # what a planned study counts
+    nouns = ("observation", "group")  # for what is counted, and what holds the counts
     rate: str  # what a count is called once it is divided by its total
 
     def at(self, values: Array) -> Self:

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['CANDIDATES', 'local_alternative', 'Optimum', 'optimal_divergence']
 
-# %% ../../nbs/studies/07_eotest.ipynb #1a47249b
+# %% ../../nbs/studies/07_eotest.ipynb #4ad8ff17
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import partial
@@ -17,6 +17,7 @@ import pandas as pd
 from ..core.display import Card, Shown, plural
 from ..core.divergences import Bounded, DivergenceLike, Measure, Power, as_measure, base_of
 from ..core.errors import InputError, doubted, one_of, real_number, whole_number
+from ..core.keywords import checks_keywords
 from ..core.limits import Array, Seed
 from ..core.parallel import as_generator, as_jobs, run_chunks
 from ..inference.adequacy import chi2_doubt
@@ -215,11 +216,12 @@ def _optimum(
         tuple(notes),
     )
 
-# %% ../../nbs/studies/07_eotest.ipynb #b3a8f3ee
+# %% ../../nbs/studies/07_eotest.ipynb #150b642d
+@checks_keywords
 def optimal_divergence(
     fit: Any, candidates: Iterable[DivergenceLike] | None = None, *, alpha: float = 0.05,
     n_alternatives: int = 100, n_simulations: int = 10_000, case: str = "auto", max_size: float | None = None,
-    rng: Seed = None, n_jobs: int = 1,
+    rng: Seed = None, n_jobs: int | None = 1,
 ) -> Optimum:  # fmt: skip
     """Choose the divergence with the most power against random local alternatives (EOTEST).
 

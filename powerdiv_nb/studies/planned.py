@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['PLANNED', 'Design', 'planned_batch', 'as_design', 'design']
 
-# %% ../../nbs/studies/01_planned.ipynb #1b89c7c7
+# %% ../../nbs/studies/01_planned.ipynb #f19e896c
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -15,6 +15,7 @@ import pandas as pd
 
 from ..core.display import listing, plural
 from ..core.errors import InputError, one_of
+from ..core.keywords import checks_keywords
 from ..core.limits import LIMITS, Array
 from ..data.plans import Plan
 from ..data.tables import Table
@@ -119,7 +120,8 @@ def _planned(family: type[Model], plan: Plan) -> Design:
     batch = planned_batch(model, model.theta_of(model.stated(plan)), totals)
     return as_design(f"Design. {model.title(plan.formula)}", table, batch, notes)
 
-# %% ../../nbs/studies/01_planned.ipynb #98051431
+# %% ../../nbs/studies/01_planned.ipynb #8c1bb142
+@checks_keywords
 def design(
     family: str | type[Model], formula: str | None = None, data: Any = None, *, params: Any,
     sizes: Any,

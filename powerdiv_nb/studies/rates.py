@@ -6,7 +6,7 @@
 __all__ = ['LIBERAL', 'MORE_NULLS', 'NULL_CELLS', 'Rate', 'binomial_rate', 'referred_rate', 'Estimate', 'estimates', 'several',
            'as_simulations', 'simulate_size', 'simulate_power']
 
-# %% ../../nbs/studies/05_rates.ipynb #f3f93919
+# %% ../../nbs/studies/05_rates.ipynb #024d5e43
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -17,6 +17,7 @@ import pandas as pd
 from ..core.display import plural
 from ..core.divergences import DivergenceLike, as_measure
 from ..core.errors import InputError, as_flag, one_of, real_number, warn, whole_number
+from ..core.keywords import checks_keywords
 from ..core.limits import LIMITS, Array, Seed
 from ..core.parallel import as_generator
 from ..inference.bootstrap import MOST_FAILED
@@ -194,12 +195,13 @@ def _frame(
     )
     return frame
 
-# %% ../../nbs/studies/05_rates.ipynb #86f62fc8
+# %% ../../nbs/studies/05_rates.ipynb #606e7ad9
+@checks_keywords
 def simulate_size(
     fit: Any, divergences: DivergenceLike | Iterable[DivergenceLike] = (0, 2 / 3, 1),
     methods: str | Iterable[str] = ("chi2", "normal", "auto"), *, alpha: float | Iterable[float] = 0.05,
     n_simulations: int = 10_000, alternative: str | None = None, sampling: str | None = None,
-    rng: Seed = None, n_jobs: int = 1,
+    rng: Seed = None, n_jobs: int | None = 1,
 ) -> pd.DataFrame:  # fmt: skip
     """Estimate how often each test rejects a model that is true.
 
@@ -230,7 +232,8 @@ def simulate_size(
     question = ask(studied(fit), 1, sampling=sampling, alternative=alternative, rng=rng, n_jobs=n_jobs)
     return _frame(question, None, divergences, methods, alpha, as_simulations(n_simulations), False)
 
-# %% ../../nbs/studies/05_rates.ipynb #6cb7be18
+# %% ../../nbs/studies/05_rates.ipynb #295b7eec
+@checks_keywords
 def simulate_power(
     fit: Any,
     truth: Any,
@@ -243,7 +246,7 @@ def simulate_power(
     alternative: str | None = None,
     sampling: str | None = None,
     rng: Seed = None,
-    n_jobs: int = 1,
+    n_jobs: int | None = 1,
 ) -> pd.DataFrame:
     """Estimate how often each test rejects a model when the counts come from `truth`.
 

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['PRECISION', 'FAR_SHORT', 'MOST_ROWS', 'MOST_OBSERVATIONS', 'PILOT_HITS', 'SampleSize', 'search', 'sample_size']
 
-# %% ../../nbs/studies/06_sample_size.ipynb #22a43910
+# %% ../../nbs/studies/06_sample_size.ipynb #07a8c7a6
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -17,6 +17,7 @@ import pandas as pd
 from ..core.display import Card, Shown, number, plural
 from ..core.divergences import DivergenceLike
 from ..core.errors import InputError, as_flag, one_of, real_number, warn, whole_number
+from ..core.keywords import checks_keywords
 from ..core.limits import Seed
 from ..core.parallel import as_generator
 from ..inference.gof import ask, default_alternative
@@ -208,11 +209,12 @@ def _find(curve: _Curve, target: float, size: int, max_n: int | None) -> SampleS
     steps = search(pilot, full, now // step, most // step)
     return _conclusion(curve, None if steps is None else steps * step, target, words)
 
-# %% ../../nbs/studies/06_sample_size.ipynb #7da716fe
+# %% ../../nbs/studies/06_sample_size.ipynb #edd1f8a1
+@checks_keywords
 def sample_size(
     fit: Any, truth: Any, *, power: float = 0.8, divergence: DivergenceLike = 2 / 3, method: str = "auto",
     alpha: float = 0.05, adjust: bool = False, alternative: str | None = None, max_n: int | None = None,
-    n_simulations: int = 4000, rng: Seed = None, n_jobs: int = 1,
+    n_simulations: int = 4000, rng: Seed = None, n_jobs: int | None = 1,
 ) -> SampleSize:  # fmt: skip
     """Find how many observations a test needs, to reject `fit` when the counts come from `truth`.
 
