@@ -1,6 +1,5 @@
 """Each panel shows the library's answer, and the code that it displays gives that answer again."""
 
-import datetime
 import html
 import re
 import threading
@@ -13,7 +12,7 @@ import pandas as pd
 import pytest
 
 import powerdiv_nb as pdv
-from powerdiv_nb.app.data_panel import DataPanel, edited
+from powerdiv_nb.app.data_panel import MAX_UPLOAD_BYTES, DataPanel, edited, missing_codes
 from powerdiv_nb.app.design_panel import DesignPanel, group_sizes
 from powerdiv_nb.app.jobs import Job, Worker
 from powerdiv_nb.app.lambda_panel import MARKS, LambdaPanel
@@ -47,8 +46,14 @@ def run_code(panel, **scope):
 
 
 def upload(panel, name, content):
-    file = {"name": name, "type": "", "size": len(content), "content": memoryview(content)}
-    return panel.set(upload=({**file, "last_modified": datetime.datetime.now(datetime.UTC)},))
+    """Send the button the message that a browser would."""
+    button = panel.controls["upload"]
+    file = {"name": name, "type": "", "size": len(content)}
+    if ipywidgets.__version__.startswith("7."):
+        button.set_state({"metadata": [file], "data": [memoryview(content)], "_counter": button._counter + 1})
+    else:
+        button.set_state({"value": [{**file, "content": memoryview(content), "last_modified": 0}]})
+    return panel
 
 
 def test_a_stale_result_is_never_shown():
@@ -64,6 +69,7 @@ def test_a_stale_result_is_never_shown():
 def test_only_the_workbenchs_own_warnings_are_silenced():
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
+        warnings.filterwarnings("ignore", "The `ipykernel.comm.Comm` class")  # which ipywidgets 7 uses
         assert shown(LambdaPanel()) and not caught
         pdv.gof(FIT, method="chi2")
     assert [warning.category for warning in caught] == [pdv.ReliabilityWarning]
@@ -168,6 +174,75 @@ def test_reading_options_settle_an_ambiguous_file():
     assert "header_line" in mistakes(panel)["paste"]
     panel.set(header_line=0, formula="column_3 ~ column_1", trials="column_2")
     assert run_code(panel)["fit"].n_groups == 3
+
+
+def test_an_upload_over_the_limit_is_refused_with_its_cure():
+    panel = DataPanel()
+    assert "50 MB" in panel.fields["upload"].children[1].value
+    message = mistakes(upload(panel, "large.csv", bytes(MAX_UPLOAD_BYTES + 1)))["upload"]
+    assert re.search("large.csv.*50 MB.*read_table.*explore", message)
+    assert "An upload" not in mistakes(upload(panel, "full.csv", bytes(MAX_UPLOAD_BYTES)))["upload"]
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        *((text, ["-99", "999"]) for text in ["-99, 999", "-99;999", " -99 ; 999, ", "-99 999"]),
+        ("-99,-98", ["-99", "-98"]),
+        ("97,98,99", ["97", "98", "99"]),
+        ("not known, don't know,n/a;.", ["not known", "don't know", "n/a", "."]),
+        ("code 9, -9.9", ["code 9", "-9.9"]),
+        ('"-9,9"; "9 999" "no; never"', ["-9,9", "9 999", "no; never"]),
+        ("-99 “-9,9”, '-8,8'", ["-99", "-9,9", "-8,8"]),
+        (" , ", []),
+    ],
+)
+def test_typed_missing_codes(text, expected):
+    assert missing_codes(text) == expected
+
+
+@pytest.mark.parametrize("source", ["paste", "upload"])
+def test_every_missing_code_is_applied_and_shown(source, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    cells = "x;y;z\n0,5;2;-99\n1,5;3;999\n2,5;4;-9,9\n3,5;7;not known\n4,5;9;9\n"
+    (tmp_path / "codes.csv").write_text(cells)
+    panel = DataPanel()
+    if source == "paste":
+        panel.set(paste=cells)
+    else:
+        upload(panel, "codes.csv", cells.encode())
+    panel.set(family="poisson", formula="y ~ x", missing='-99, 999; not known, "-9,9"')
+    data = run_code(panel)["data"]
+    np.testing.assert_array_equal(data["z"], [np.nan] * 4 + [9])
+    assert data.equals(panel.loaded[0])
+    assert "-9, 9 for two codes" in mistakes(panel.set(missing="-9,9"))[source]
+
+
+def test_code_with_one_missing_code_as_text_still_runs():
+    scope = {}
+    exec("from powerdiv_nb.data.files import read_text", scope)
+    exec(r'data = read_text("x;z\n1;-9,9\n2;9", missing="-9,9")', scope)
+    np.testing.assert_array_equal(scope["data"]["z"], [np.nan, 9])
+
+
+def test_tabs_and_folds_have_titles_and_no_widget_is_given_an_unknown_option():
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        bench = pdv.explore()
+        assert all(shown(bench.turn_to(name)) for name in bench.places)
+    assert not [warning for warning in caught if "unrecognized arguments" in str(warning.message)]
+    assert [bench.get_title(i) for i in range(4)] == ["Data and model", "λ", "Sample design", "Hypothesis"]
+    reading = bench.panels["data"].reading
+    assert reading.get_title(0) == "How the file is read"
+    assert reading.selected_index is None
+
+
+def test_menus_keep_their_choice_when_the_columns_move():
+    panel = DataPanel().set(paste="x,n,y\n1,9,2\n2,9,4\n3,9,8", formula="y ~ x", trials="n")
+    before = shown(panel).value.pvalue
+    panel.set(paste="n,y,other,x\n9,2,0,1\n9,4,0,2\n9,8,1,3")
+    assert [panel.controls[name].label for name in ("response", "covariates", "trials")] == ["y", ("x",), "n"]
+    assert shown(panel).value.pvalue == before
 
 
 @pytest.mark.parametrize(

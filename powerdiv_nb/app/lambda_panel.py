@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['MARKS', 'USUAL_RESAMPLES', 'chosen_divergence', 'Refits', 'lambda_view', 'LambdaPanel']
 
-# %% ../../nbs/app/07_lambda_panel.ipynb #04ddd0a6
+# %% ../../nbs/app/07_lambda_panel.ipynb #d8b9aa88
 from collections.abc import Callable
 from contextlib import suppress
 from fractions import Fraction
@@ -15,6 +15,7 @@ from typing import Any, cast
 import ipywidgets as w
 from matplotlib.axes import Axes
 
+from .panel import wide_slider
 from ..core.errors import without_advice
 from ..report.result_plots import LIGHT_CELLS
 
@@ -168,7 +169,7 @@ def lambda_view(source: Source, values: Values, refits_of: Callable[..., Refits]
     above, beneath = _summary(results)
     return View(result, above, code, images, beneath)
 
-# %% ../../nbs/app/07_lambda_panel.ipynb #c51f3155
+# %% ../../nbs/app/07_lambda_panel.ipynb #404ec56e
 USUAL_RESAMPLES = 1999  # few enough for the slider to feel live
 
 
@@ -179,12 +180,9 @@ def _controls() -> dict[str, Any]:
         ("random totals (Poisson)", "poisson"),
     ]
     sizes = [("none: limit laws only", 0), *((f"{n:,}", n) for n in (199, 999, 1999, 9999, 99_999))]
-    slider = w.FloatSlider(
-        2 / 3, min=-2, max=2, step=1 / 12, readout=False, tooltip="λ", layout={"width": "auto"}
-    )
     return {
         "kind": control(w.Dropdown, "Divergence", options=["Power", *_OTHERS, "Your own φ"]),
-        "lambda_": slider.add_class("pdv-slider"),
+        "lambda_": wide_slider("λ", 2 / 3, min=-2, max=2, step=1 / 12),
         **{name: control(w.Text, name, value) for name, value in (("a", "1"), ("r", "3/2"), ("s", "2"))},
         "phi": control(w.Text, "φ(t)", "(t - 1)**2 / (t + 1)"),
         "sampling": control(w.Dropdown, "Sampling", options=schemes),

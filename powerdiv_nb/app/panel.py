@@ -4,15 +4,17 @@
 
 # %% auto #0
 __all__ = ['Values', 'DRAWING', 'Source', 'View', 'as_source', 'script', 'blank', 'redrawn', 'drawn', 'png', 'show', 'Mistake',
-           'blame', 'control', 'seed_control', 'menu', 'hint', 'Panel', 'numbers', 'one_number']
+           'blame', 'control', 'seed_control', 'menu', 'hint', 'entitle', 'fold', 'uploaded', 'wide_slider',
+           'check_widget_scripts', 'Panel', 'numbers', 'one_number']
 
-# %% ../../nbs/app/05_panel.ipynb #87d00717
+# %% ../../nbs/app/05_panel.ipynb #594cfed2
 import io
 import re
 import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from functools import partial
+from importlib import metadata
 from typing import Any, NamedTuple, TypeAlias
 
 import ipywidgets as w
@@ -164,8 +166,55 @@ def menu(label: str, *options: Any, value: Any = None) -> Any:
 def hint(text: str) -> Any:
     return w.HTML(f'<div class="pdv-hint">{escape(text)}</div>')
 
-# %% ../../nbs/app/05_panel.ipynb #45fc821a
-_STYLE = """<style>
+# %% ../../nbs/app/05_panel.ipynb #4d40bc56
+def entitle(container: Any, titles: Sequence[str]) -> None:
+    """Name the pages of a `Tab` or an `Accordion`."""
+    for index, title in enumerate(titles):
+        container.set_title(index, title)
+
+
+def fold(title: str, children: Sequence[Any]) -> Any:
+    """Widgets under a title, hidden until it is clicked."""
+    accordion = w.Accordion([w.VBox(children)], selected_index=None)
+    entitle(accordion, [title])
+    return accordion
+
+
+def uploaded(value: Any) -> list[tuple[str, bytes | memoryview]]:
+    """The name and content of each file in the value of a `FileUpload`."""
+    if isinstance(value, Mapping):
+        return [(name, file["content"]) for name, file in value.items()]
+    return [(file["name"], file["content"]) for file in value]
+
+
+def wide_slider(tooltip: str, value: float, **options: Any) -> Any:
+    """A slider without label or readout, whose track ends where the marks beneath it do."""
+    slider = w.FloatSlider(value, readout=False, layout={"width": "auto"}, **options)
+    if slider.has_trait("tooltip"):
+        slider.tooltip = tooltip
+    return slider.add_class("pdv-slider")
+
+
+def check_widget_scripts() -> None:
+    """Refuse a jupyterlab-widgets that cannot draw these widgets."""
+    with suppress(metadata.PackageNotFoundError):
+        scripts = metadata.version("jupyterlab-widgets")
+        if w.__version__.startswith("7.") and not scripts.startswith("1."):
+            raise InputError(
+                f"jupyterlab-widgets {scripts} cannot draw ipywidgets {w.__version__}. "
+                "Run: pip install --upgrade ipywidgets, or to keep that version: "
+                "pip install 'jupyterlab-widgets<2'"
+            )
+
+
+_SLIDER_STYLE = """
+.pdv-slider .noUi-handle, .pdv-slider .ui-slider-handle
+  {background: var(--jp-brand-color1, #1976d2) !important}
+.pdv-slider .slider-container {margin: 0 36px !important}
+"""
+
+# %% ../../nbs/app/05_panel.ipynb #248cbdf2
+_STYLE = """
 .pdv-panel {flex-flow: row wrap; gap: 0 22px; color: var(--jp-ui-font-color1)}
 .pdv-panel .widget-box {overflow: visible}
 .pdv-controls {flex: 0 0 340px}
@@ -190,16 +239,14 @@ _STYLE = """<style>
   {opacity: .35; transition: opacity .2s .35s}
 .pdv-stale {display: none !important}
 .pdv-stopped .pdv-stale, .pdv-failed .pdv-stale {display: flex !important}
-.pdv-slider .noUi-handle {background: var(--jp-brand-color1) !important}
 .pdv-marks button::after {content: attr(title); display: block; color: var(--jp-ui-font-color2)}
 .pdv-marks {position: relative; height: 40px; margin: 0 38px}
 .pdv-marks button {position: absolute; transform: translateX(-50%); width: auto; height: 34px; margin: 0;
   padding: 4px 2px 0; font-size: 11px; line-height: 14px; color: var(--jp-brand-color1);
   background: linear-gradient(grey, grey) top/1px 5px no-repeat}
-.pdv-slider .slider-container {margin: 0 36px !important}
-</style>"""
+"""
 
-# %% ../../nbs/app/05_panel.ipynb #a7ff3f6f
+# %% ../../nbs/app/05_panel.ipynb #010dd028
 class Panel(w.Box):  # type: ignore[misc]
     """Controls, and the view that follows them. A subclass supplies `task`."""
 
@@ -257,7 +304,8 @@ class Panel(w.Box):  # type: ignore[misc]
         side, top = ([self.fields.get(item, item) for item in items] for items in (side, top))
         status = w.HBox([self.button, self.progress]).add_class("pdv-status")
         result = w.VBox([self.text, self.figures]).add_class("pdv-result")
-        left = w.VBox([w.HTML(_STYLE), *side, status]).add_class("pdv-controls")
+        style = w.HTML(f"<style>{_STYLE}{_SLIDER_STYLE}</style>")
+        left = w.VBox([style, *side, status]).add_class("pdv-controls")
         self.children = [left, w.VBox([*top, self.stale, result]).add_class("pdv-main")]
 
     def present(self, view: View) -> None:

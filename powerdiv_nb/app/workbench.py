@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Workbench', 'explore']
 
-# %% ../../nbs/app/11_workbench.ipynb #648fe5a0
+# %% ../../nbs/app/11_workbench.ipynb #808c45e9
 import threading
 from collections.abc import Callable
 from typing import Any
@@ -15,7 +15,7 @@ import ipywidgets as w
 from .data_panel import DataPanel
 from .design_panel import DesignPanel
 from .lambda_panel import LambdaPanel
-from .panel import Source, as_source
+from .panel import Source, as_source, entitle
 from .probability_panel import ProbabilityPanel
 from .terms_panel import TermsPanel
 from ..core.errors import one_of
@@ -37,7 +37,7 @@ _PANELS: dict[str, Callable[[Source], Any]] = {
 _TITLES = ("Data and model", "λ", "Sample design", "Hypothesis")
 _KINDS = [("Known probabilities", "probabilities"), ("Loglinear terms", "terms")]
 
-# %% ../../nbs/app/11_workbench.ipynb #88541a80
+# %% ../../nbs/app/11_workbench.ipynb #33ffa14d
 class Workbench(w.Tab):  # type: ignore[misc]
     """The panels in tabs. `source.fit` is the current fit."""
 
@@ -48,7 +48,8 @@ class Workbench(w.Tab):  # type: ignore[misc]
         )
         self.hypothesis = w.VBox([self.kind, self.places["probabilities"]])
         tabs = [self.places["data"], self.places["lambda"], self.places["design"], self.hypothesis]
-        super().__init__(tabs, titles=_TITLES)
+        super().__init__(tabs)
+        entitle(self, _TITLES)
         self.source = as_source(fit)
         self._lock = threading.RLock()
         self.panels: dict[str, Any] = {}
