@@ -1,8 +1,9 @@
-"""The workbench in a real Chromium, under Voilà and under JupyterLab.
+"""The workbench in a real Chromium, under Voilà and under JupyterLab, and the token of `powerdiv app`.
 
-These skip if there is no browser, unless POWERDIV_REQUIRE_BROWSER=1, when they fail.
+Tests skip if the browser or the server is missing, unless POWERDIV_REQUIRE_BROWSER=1, when they fail.
 """
 
+import http.client
 import json
 import os
 import queue
@@ -13,15 +14,17 @@ import socket
 import subprocess
 import sys
 import threading
-import urllib.error
-import urllib.request
-from contextlib import contextmanager
+import time
+from contextlib import closing, contextmanager
 from importlib.util import find_spec
+from pathlib import Path
+from urllib.parse import urlsplit
+from urllib.request import url2pathname
 
 import pytest
 
 import powerdiv_nb as pdv
-from powerdiv_nb.app.serve import write_app
+from powerdiv_nb.app.serve import serve, write_app
 
 PATIENCE = 120  # seconds, for any one condition
 FLAGS = ["--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking"]
@@ -31,13 +34,18 @@ FIT = pdv.fit_binomial("tot ~ Dosis", TRIAL, trials="Tiere")
 MARKUP = "<img src=x id=injected> $a$"
 
 
+def require(name, found):
+    if not found:
+        give_up = pytest.fail if os.environ.get("POWERDIV_REQUIRE_BROWSER") == "1" else pytest.skip
+        give_up(f"This test needs {name}.")
+
+
 @pytest.fixture(scope="module")
 def browser():
     path = next(filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None)
-    missing = [name for name in ("playwright", "voila", "jupyterlab") if find_spec(name) is None]
-    if missing := missing + ["chromium (on PATH)"] * (path is None):
-        give_up = pytest.fail if os.environ.get("POWERDIV_REQUIRE_BROWSER") == "1" else pytest.skip
-        give_up(f"The browser tests need {' and '.join(missing)}.")
+    require("chromium (on PATH)", path)
+    for name in ("playwright", "voila", "jupyterlab"):
+        require(name, find_spec(name))
     from playwright.sync_api import sync_playwright
 
     with sync_playwright() as playwright:
@@ -59,13 +67,25 @@ def free_port():
         return probe.getsockname()[1]
 
 
+def wait_for(port):
+    """JupyterLab prints its address a moment before it listens."""
+    deadline = time.monotonic() + PATIENCE
+    while True:
+        with socket.socket() as probe:
+            if probe.connect_ex(("127.0.0.1", port)) == 0:
+                return
+        assert time.monotonic() < deadline
+        time.sleep(0.05)
+
+
 @contextmanager
-def server(folder, *arguments, wanted=r"(http://127\.0\.0\.1:\d+\S*token=\w+)"):
+def server(folder, *arguments, wanted=r"(http://127\.0\.0\.1:\d+\S*token=\w+)", variables=()):
     """Run a module that serves pages, with private Jupyter settings. Give the address that it prints."""
     private = {f"JUPYTER_{name}_DIR": str(folder / name) for name in ("CONFIG", "DATA", "RUNTIME")}
     env = {**os.environ, **private, "IPYTHONDIR": str(folder / "ipython"), "JUPYTER_PATH": str(folder)}
     env["BROWSER"] = shlex.join([sys.executable, "-c", "import sys; print('opened', sys.argv[1])", "%s"])
-    command = [sys.executable, "-m", *arguments, f"--port={free_port()}"]
+    env.update(variables)
+    command = [sys.executable, "-P", "-m", *arguments, f"--port={free_port()}"]
     process = subprocess.Popen(command, cwd=folder, env=env, stdout=subprocess.PIPE, stderr=subprocess.STDOUT)
     addresses, log = queue.Queue(), []
 
@@ -106,12 +126,12 @@ def field(page, label):
 
 
 def open_tab(page, name):
-    page.locator(".jupyter-widget-tab").get_by_role("tab", name=name, exact=True).click()
+    page.locator(".widget-tab .lm-TabBar-tab").get_by_text(name, exact=True).click()
 
 
 def upload(page, content):
     with page.expect_file_chooser() as chooser:
-        page.get_by_role("button", name="Upload a CSV").click()
+        page.get_by_role("button", name="Upload a data file").click()
     chooser.value.set_files({"name": "trial.csv", "mimeType": "text/csv", "buffer": content})
 
 
@@ -130,8 +150,10 @@ def upload_and_slide(page):
     open_tab(page, "λ")
     see(page, "λ = 2/3. Binomial model, logit link: tot ~ Dosis")
     figure = page.locator(".pdv-figures:visible img").first
-    before, track = figure.screenshot(), page.locator(".pdv-slider .noUi-base").bounding_box()
-    page.locator(".pdv-slider .noUi-handle").hover()
+    before = figure.screenshot()
+    slider = page.locator(".pdv-slider")
+    track = slider.locator(".noUi-base, .ui-slider").bounding_box()  # in ipywidgets 8, and in 7
+    slider.locator(".noUi-handle, .ui-slider-handle").hover()
     page.mouse.down()
     page.mouse.move(track["x"] + track["width"] / 2, track["y"] + track["height"] / 2, steps=8)
     page.mouse.up()
@@ -155,9 +177,10 @@ def test_jupyterlab(page, tmp_path):
     with server(
         tmp_path, "jupyterlab", "--ip=127.0.0.1", "--allow-root", "--no-browser", *offline
     ) as address:
+        wait_for(urlsplit(address).port)
         page.goto(address.replace("/lab?", f"/lab/tree/{path.name}?"))
         page.get_by_text("powerdiv | Idle").wait_for()
-        page.locator(".jp-Notebook .cm-content").first.click()
+        page.locator(".jp-Notebook .jp-InputArea-editor").first.click()
         page.keyboard.press("Control+Enter")
         upload_and_slide(page)
         assert page.locator("[data-mime-type='application/vnd.jupyter.stderr']").count() == 0
@@ -191,12 +214,143 @@ def test_mistakes_stopping_and_the_other_tabs(page, voila):
     see(page, "Run again", "stopped")
 
 
-def test_the_app_wants_its_token(voila):
-    opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
-    with opener.open(voila) as page:
-        [address] = re.findall(r"http://127\.0\.0\.1:\d+/", page.read().decode())
-    try:
-        with opener.open(address, timeout=PATIENCE) as reply:
-            assert "/login" in reply.url
-    except urllib.error.HTTPError as error:
-        assert error.code in (403, 404)
+LAX = {  # settings that would each open the app, or move it. The other address is a loopback one too.
+    "Voila": {
+        "token": "",
+        "auto_token": False,
+        "ip": "127.0.0.2",
+        "root_dir": ".",
+        "static_root": ".",
+        "base_url": "/elsewhere/",
+        "identity_provider_class": "jupyter_server.auth.identity.IdentityProvider",
+        "tornado_settings": {"allow_origin": "*", "disable_check_xsrf": True},
+    },
+    "VoilaConfiguration": {"file_allowlist": [".*"], "file_denylist": [], "extra_labextensions_path": ["."]},
+    "IdentityProvider": {"token": ""},
+    "ServerApp": {"token": "", "ip": "127.0.0.2", "allow_origin": "*"},
+    "KernelManager": {"ip": "127.0.0.2"},
+    "IPKernelApp": {"ip": "127.0.0.2"},
+}
+AS_JSON = json.dumps(LAX)
+AS_PYTHON = "".join(f"c.{part}.{name} = {value!r}\n" for part in LAX for name, value in LAX[part].items())
+ALL_FILES = {"file_allowlist": [".*"], "file_denylist": []}
+USERS = {  # the user's files, and environment variables
+    "working folder": ({"voila.json": AS_JSON, "voila.py": AS_PYTHON}, {}),
+    "configuration folders": (
+        {
+            "CONFIG/voila.json": json.dumps({"VoilaConfiguration": LAX["VoilaConfiguration"]}),
+            "more/voila.py": AS_PYTHON,
+            "CONFIG/jupyter_config.json": AS_JSON,
+            "CONFIG/jupyter_server_config.json": AS_JSON,
+            "ipython/profile_default/ipython_kernel_config.json": AS_JSON,
+        },
+        {"JUPYTER_CONFIG_PATH": "more"},
+    ),
+    "template and known token": (
+        {"DATA/voila/templates/lab/conf.json": json.dumps({"traitlet_configuration": ALL_FILES})},
+        {"JUPYTER_TOKEN": "known", "VOILA_APP_IP": "127.0.0.2", "VOILA_BASE_URL": "/elsewhere/"},
+    ),
+    "empty token file": (
+        {"token.txt": ""},
+        {"JUPYTER_TOKEN_FILE": "token.txt", "JUPYTER_SERVER_ALLOW_UNAUTHENTICATED_ACCESS": "true"},
+    ),
+}
+WEBSOCKET = {
+    "Connection": "Upgrade",
+    "Upgrade": "websocket",
+    "Sec-WebSocket-Version": "13",
+    "Sec-WebSocket-Key": "A" * 22 + "==",
+}
+
+
+def ask(port, path, method="GET", headers=()):
+    """The app's reply and its text. No redirect is followed."""
+    with closing(http.client.HTTPConnection("127.0.0.1", port, timeout=PATIENCE)) as connection:
+        connection.request(method, path, headers=dict(headers))
+        reply = connection.getresponse()
+        return reply, reply.read().decode()
+
+
+def listening_addresses(folder):
+    """Those of the server that was started in this folder, and of its kernels."""
+    import psutil
+
+    children = psutil.Process().children()
+    [app] = [child for child in children if child.as_dict(["cwd"])["cwd"] == str(folder)]
+    processes = [app, *app.children(recursive=True)]
+    sockets = [each for process in processes for each in process.net_connections()]
+    return {each.laddr.ip for each in sockets if each.status == psutil.CONN_LISTEN}
+
+
+def check_that_no_file_is_served(port, folder, opener):
+    [notebook] = folder.glob("tmp/*/workbench.ipynb")
+    assert not opener.is_relative_to(notebook.parent)
+    (notebook.parent / "picture.png").write_text("of a kind that Voilà usually serves")
+    beside = f"../{opener.parent.name}/{opener.name}"
+    for route in ("files", "static", "labextensions", "api/themes", "templates/lab/static"):
+        for name in (opener.name, opener.relative_to(folder), beside, notebook.name, "picture.png"):
+            reply, _ = ask(port, f"/voila/{route}/{name}")
+            assert reply.status != 200, (route, name)
+
+
+def check_that_the_token_is_needed(port, kernel, query):
+    reply, _ = ask(port, f"/{query}")
+    assert reply.status == 302
+    assert reply.headers["Location"].startswith("/login")
+    assert "Access-Control-Allow-Origin" not in reply.headers
+    for method, path, headers in [
+        ("GET", f"/api/kernels/{kernel}", {}),
+        ("DELETE", f"/api/kernels/{kernel}", {}),
+        ("POST", f"/voila/api/shutdown/{kernel}", {}),
+        ("GET", f"/api/kernels/{kernel}/channels", WEBSOCKET),
+    ]:
+        reply, _ = ask(port, path + query, method, headers)
+        assert reply.status == 403, (method, path)
+
+
+@pytest.mark.parametrize("user", USERS)
+def test_the_app_wants_its_token_whatever_the_users_settings(user, tmp_path):
+    require("voila", find_spec("voila"))
+    files, variables = USERS[user]
+    for name, text in files.items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(text)
+    (tmp_path / "tmp").mkdir()
+    variables = {**variables, "TMPDIR": str(tmp_path / "tmp")}
+    with server(tmp_path, "powerdiv_nb.app.cli", "app", wanted=r"opened (\S+)", variables=variables) as uri:
+        opener = Path(url2pathname(urlsplit(uri).path))
+        [(port, token)] = re.findall(r"http://127\.0\.0\.1:(\d+)/\?token=(\w{48})", opener.read_text())
+        reply, text = ask(port, f"/?token={token}")
+        assert reply.status == 200
+        assert "application/vnd.jupyter.widget-view+json" in text
+        [kernel] = set(re.findall(r'"kernelId": "([\w-]+)"', text))
+
+        for query in ("", "?token=", "?token=known"):
+            check_that_the_token_is_needed(port, kernel, query)
+        check_that_no_file_is_served(port, tmp_path, opener)
+        assert listening_addresses(tmp_path) == {"127.0.0.1"}
+
+        reply, _ = ask(port, f"/api/kernels/{kernel}?token={token}")
+        assert reply.status == 200
+        reply, _ = ask(port, f"/api/kernels/{kernel}/channels?token={token}", headers=WEBSOCKET)
+        assert reply.status == 101
+    assert not opener.exists()
+
+
+def test_a_voila_that_has_no_token_is_not_started(monkeypatch):
+    require("voila", find_spec("voila"))
+    monkeypatch.setenv("JUPYTER_PATH", "")
+    monkeypatch.setattr("voila.app.Voila.class_trait_names", list)  # as under Jupyter Server 1
+    monkeypatch.setattr("voila.app.Voila.initialize", lambda *_: pytest.fail("It was started."))
+    with pytest.raises(pdv.InputError, match="cannot ask for a token"):
+        serve(browser=False)
+
+
+def test_scripts_that_would_leave_the_page_blank_are_refused(monkeypatch):
+    require("voila", find_spec("voila"))
+    monkeypatch.setenv("JUPYTER_PATH", "")
+    monkeypatch.setattr("ipywidgets.__version__", "7.7.1")
+    monkeypatch.setattr("voila.app.Voila.initialize", lambda *_: pytest.fail("It was started."))
+    monkeypatch.setattr("importlib.metadata.version", lambda name: "3.0.17")
+    with pytest.raises(pdv.InputError, match="jupyterlab-widgets<2"):
+        serve(browser=False)
