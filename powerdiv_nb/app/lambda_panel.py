@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['MARKS', 'USUAL_RESAMPLES', 'chosen_divergence', 'Refits', 'lambda_view', 'LambdaPanel']
 
-# %% ../../nbs/app/07_lambda_panel.ipynb #d8b9aa88
+# %% ../../nbs/app/07_lambda_panel.ipynb #a4008799
 from collections.abc import Callable
 from contextlib import suppress
 from fractions import Fraction
@@ -15,11 +15,10 @@ from typing import Any, cast
 import ipywidgets as w
 from matplotlib.axes import Axes
 
-from .panel import wide_slider
 from ..core.errors import without_advice
 from ..report.result_plots import LIGHT_CELLS
 
-# %% ../../nbs/app/07_lambda_panel.ipynb #f4012dd3
+# %% ../../nbs/app/07_lambda_panel.ipynb #75dd716a
 from .jobs import checkpoint
 from powerdiv_nb.app.panel import (
     DRAWING,
@@ -38,6 +37,7 @@ from powerdiv_nb.app.panel import (
     redrawn,
     script,
     seed_control,
+    wide_slider,
 )
 from .recipe import call, literal
 from .safety import phi_source, safe_phi
