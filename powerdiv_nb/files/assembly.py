@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['GLANCE', 'SAMPLE_ROWS', 'FOOT_ROWS', 'MOST_HELD', 'Body', 'assemble']
 
-# %% ../../nbs/files/09_assembly.ipynb #5136a7c5
+# %% ../../nbs/files/09_assembly.ipynb #df3e1433
 import re
 from collections import deque
 from collections.abc import Callable, Collection, Iterable, Iterator
@@ -16,13 +16,25 @@ import pandas as pd
 
 from ..core.errors import InputError
 from ..core.limits import LIMITS, Array, within_limit
-from .blocks import Block, Expectation, Rows
-from .cells import GAPS, Numbers, Piece, Row, filled, has_numbers, number, tidy
+from .blocks import Block, Expectation, Part, Rows
+from powerdiv_nb.files.cells import (
+    GAPS,
+    Numbers,
+    Piece,
+    Row,
+    Texts,
+    as_texts,
+    filled,
+    has_numbers,
+    number,
+    tidy,
+)
 from .columns import Column, NeedsText, convert
 from .delimited import Grid
 from .layout import ROW_NAMES, TOP_ROWS, Top, column_names, find_foot, find_top, is_total_row
+from .words import joined
 
-# %% ../../nbs/files/09_assembly.ipynb #ab5cd87b
+# %% ../../nbs/files/09_assembly.ipynb #f4e6519e
 _PLAIN = {
     mark: re.compile(rf" *[-+]?((0|[1-9]\d*)([{mark}]\d*)?|[{mark}]\d+)([eE][-+]?\d+)? *") for mark in ".,"
 }
@@ -31,7 +43,14 @@ GLANCE = 50  # cells
 
 def _looks_plain(cells: Iterable[str], mark: str, missing: Collection[str]) -> bool:
     figures = [cell for cell in islice(cells, GLANCE) if cell not in missing and cell.lower() not in GAPS]
-    return bool(figures) and all(map(_PLAIN[mark].fullmatch, figures))
+    return all(map(_PLAIN[mark].fullmatch, figures))
+
+
+def _seems_numeric(part: Part, expected: Expectation) -> bool:
+    if isinstance(part, Numbers):
+        return True
+    cells = part.cells if isinstance(part, Texts) else part.iloc[:GLANCE].tolist()
+    return _looks_plain(cells, expected.mark, expected.missing)
 
 
 def _expectation(
@@ -44,7 +63,7 @@ def _expectation(
     mark = "." if delimiter == "," else "," if delimiter == "." else mark
     return Expectation(plain[mark], mark, missing)
 
-# %% ../../nbs/files/09_assembly.ipynb #363229e9
+# %% ../../nbs/files/09_assembly.ipynb #ae1e71e3
 _SHORT = "{:,} line(s), from line {}, are short of cells, which were read as missing."
 _REPEATED = "{:,} line(s), from line {}, repeat the header, and were skipped."
 _BLANK = "Skipped {:,} blank line(s) inside the table, from line {}."
@@ -63,7 +82,7 @@ class Body:
         self.expected = expected._replace(
             numeric=[plain and i not in as_text for i, plain in enumerate(expected.numeric)]
         )
-        self.pieces: list[list[Piece]] = [[] for _ in header]
+        self.parts: list[list[Part]] = [[] for _ in header]
         self.lines: list[Array] = []
         self.n_rows = 0
         self.n_cells = 0  # that were in the file, and not padding
@@ -110,20 +129,17 @@ class Body:
         within_limit("cells", padding, "Most rows are far shorter than the header. Set header_line=.")
         self.lines.append(block.lines[rows].astype(np.uint32))
         numeric = []
-        for i, piece in enumerate(block.pieces(rows, self.expected)):
-            self.pieces[i].append(piece)
-            plain = isinstance(piece, Numbers) or _looks_plain(
-                piece.cells, self.expected.mark, self.expected.missing
-            )
-            numeric.append(plain and i not in self.as_text)
+        for i, part in enumerate(block.pieces(rows, self.expected)):
+            self.parts[i].append(part)
+            numeric.append(i not in self.as_text and _seems_numeric(part, self.expected))
         self.expected = self.expected._replace(numeric=numeric)
 
     def adds_up_to(self, cells: list[str]) -> bool:
         """Whether some cell is the sum of its column, under either decimal mark."""
-        for cell, pieces in zip(cells, self.pieces if self.n_rows > 1 else []):
+        for cell, parts in zip(cells, self.parts if self.n_rows > 1 else []):
             for mark in ".,":
                 total = number(tidy(cell), mark)
-                if total and np.isclose(sum(_sum(piece, mark) for piece in pieces), total, rtol=1e-9):
+                if total and np.isclose(sum(_sum(part, mark) for part in parts), total, rtol=1e-9):
                     return True
         return False
 
@@ -132,13 +148,21 @@ class Body:
         odd[_BLANK] = odd[_BLANK][(self.lines[0][0] < odd[_BLANK]) & (odd[_BLANK] < self.lines[-1][-1])]
         return [words.format(len(lines), lines[0]) for words, lines in odd.items() if len(lines)]
 
-    def is_blank(self, column: int) -> bool:
-        return not any(tidy(cell) for piece in self.pieces[column] for cell in piece.cells)
+    def pieces(self, column: int) -> list[Piece]:
+        """One column, which the body then no longer holds."""
+        parts = self.parts[column]
+        self.parts[column] = []
+        return joined(parts, self.expected.missing)
 
 
-def _sum(piece: Piece, mark: str) -> float:
-    if isinstance(piece, Numbers):
-        return float(np.nansum(piece.values, dtype=float))
+def _is_blank(pieces: list[Piece]) -> bool:
+    return not any(tidy(cell) for piece in pieces for cell in piece.cells)
+
+
+def _sum(part: Part, mark: str) -> float:
+    if isinstance(part, Numbers):
+        return float(np.nansum(part.values, dtype=float))
+    piece = part if isinstance(part, Texts) else as_texts(part)
     values = [number(tidy(cell), mark) or 0 for cell in piece.cells]
     with np.errstate(all="ignore"):
         return float(np.bincount(piece.codes) @ values)
@@ -211,7 +235,7 @@ def _fill(body: Body, blocks: Iterator[Block], first: int) -> list[str]:
     body.add(Rows([(line, cells)]), line, line)
     return [*notes, f"Line {line} is labelled as a total, but is not the sum of the rows above. It was kept."]
 
-# %% ../../nbs/files/09_assembly.ipynb #84038ff5
+# %% ../../nbs/files/09_assembly.ipynb #f8633809
 def _frame(
     grid: Grid, decimal: str | None, header_line: int | None, missing: Collection[str], as_text: set[int]
 ) -> pd.DataFrame | None:
@@ -227,12 +251,13 @@ def _frame(
         raise InputError(
             "There is a header, but no data beneath it. If the one line is data, set header_line=0."
         )
-    kept = [i for i, name in enumerate(top.header) if name or not body.is_blank(i)]
+    pieces = [body.pieces(i) for i in range(len(top.header))]
+    kept = [i for i, name in enumerate(top.header) if name or not _is_blank(pieces[i])]
     names, renamed = column_names(top.header, kept)
     notes = [*grid.notes, *top.notes, *renamed, *body.notes(), *foot]
     lines = np.concatenate(body.lines)
-    columns = [Column(name, body.pieces[i], lines, missing) for name, i in zip(names, kept)]
-    del body
+    columns = [Column(name, pieces[i], lines, missing) for name, i in zip(names, kept)]
+    del body, pieces
     try:
         arrays, remarks = convert(columns, decimal, grid.delimiter)
     except NeedsText as again:

@@ -85,12 +85,13 @@ def has_numbers(cells: list[str]) -> bool:
 GAPS = {"na", "n/a", "n.a.", "nan", "<na>", "null", "none", "nil", "missing", r"\n", *".-–—?"}
 GAPS |= {"#n/a", "#div/0!", "#value!", "#null!", "#num!", "#ref!", "#name?"}
 
-# %% ../../nbs/files/03_cells.ipynb #f3fbbde1
+# %% ../../nbs/files/03_cells.ipynb #82acc57e
 class Texts(NamedTuple):
     """Distinct cells in order of appearance, and which of them each row holds."""
 
     cells: Array
     codes: Array
+    verbatim: pd.Series | None = None  # the text of every row, where pandas holds it already
 
     def row_of(self, cell: int) -> int:
         return int(np.argmax(self.codes == cell))
@@ -120,6 +121,6 @@ Piece: TypeAlias = Texts | Numbers
 
 
 def as_texts(cells: Any) -> Texts:
-    """The piece for a list or array of cells."""
-    codes, distinct = pd.factorize(np.asarray(cells, object))
-    return Texts(distinct, codes.astype(np.min_scalar_type(len(distinct))))
+    """The piece for a list, array or series of cells."""
+    codes, distinct = pd.factorize(cells if isinstance(cells, pd.Series) else np.asarray(cells, object))
+    return Texts(np.asarray(distinct, object), codes.astype(np.min_scalar_type(len(distinct))))

@@ -6,7 +6,7 @@
 __all__ = ['HEAD_BYTES', 'LOPSIDED', 'FEWEST_ZEROS', 'SOME_UTF8', 'MOST_LINES', 'LONGEST_LINE', 'FEWEST_LINES', 'find_encoding',
            'stretches']
 
-# %% ../../nbs/files/02_text.ipynb #09c40934
+# %% ../../nbs/files/02_text.ipynb #98c21bfe
 import codecs
 import io
 import itertools
@@ -16,8 +16,7 @@ from itertools import islice
 
 from ..core.errors import InputError
 from ..core.parallel import progress
-from ..core.sums import BLOCK
-from .sources import Source
+from .sources import BLOCK, Source
 
 # %% ../../nbs/files/02_text.ipynb #20725265
 _MARKS = {
@@ -125,7 +124,7 @@ def find_encoding(source: Source, encoding: str | None = None) -> tuple[str, lis
     note = f"The file was read as {page}, a guess. If {word and word[0]!r} is misspelt, set encoding=."
     return page, [note]
 
-# %% ../../nbs/files/02_text.ipynb #6094c826
+# %% ../../nbs/files/02_text.ipynb #e525615d
 LONGEST_LINE = 64 * BLOCK  # characters; a file without line ends is not a table
 FEWEST_LINES = 1000  # in a stretch, as far as that limit allows
 
@@ -134,22 +133,14 @@ def stretches(source: Source, encoding: str) -> Iterator[str]:
     """The text, in stretches that end where a line does. Reading them shows progress."""
     stream = io.TextIOWrapper(source.rewound(), encoding)
     size = BLOCK
-    line = 1
     try:
         with progress("Reading") as report:
             while text := stream.read(size) + (rest := stream.readline(LONGEST_LINE)):
-                text = text.replace("\ufeff", "").rstrip("\x1a\0")
-                if "\0" in text:
-                    line += text.count("\n", 0, text.index("\0"))
-                    raise InputError(
-                        f"Line {line} has a NUL character. The file is damaged, or needs encoding=."
-                    )
-                line += (count := text.count("\n"))
                 if len(rest) == LONGEST_LINE:
-                    raise InputError(
-                        f"Line {line} has over {LONGEST_LINE:,} characters. This is not a table."
-                    )
-                size = min(max(BLOCK, FEWEST_LINES * len(text) // max(count, 1)), LONGEST_LINE)
+                    raise InputError(f"One line has over {LONGEST_LINE:,} characters. This is not a table.")
+                text = text.replace("\ufeff", "").rstrip("\x1a\0")
+                last_line = len(text) - text.rfind("\n", 0, -1)
+                size = min(max(BLOCK, FEWEST_LINES * last_line), LONGEST_LINE)
                 report(source.file.tell(), max(source.size, 1))
                 yield text if text.endswith("\n") else text + "\n"
     finally:
