@@ -138,6 +138,8 @@ def guess_family(formula: str, data: pd.DataFrame, options: Mapping[str, Any]) -
             else ("loglinear", "there is no response")
         )
     name = parsed.named(" + ".join(parsed.left))
+    if "weights" in options and "/" in parsed.left[0]:
+        return "binomial", "the response is a proportion, with weights= for its trials"
     choices = "multinomial, or ordinal if they are in order"
     if len(parsed.left) == 1:
         values = data[name].dropna() if parsed.left[0] in parsed.variables and name in data else None

@@ -111,9 +111,10 @@ def _entries(value: Any, name: str, judge_order: bool = True) -> tuple[Sequence[
         labels: Labels = tuple(value)
     elif isinstance(value, pd.Series):
         entries = value.tolist()
-        labels = (
-            tuple(value.index.tolist()) if value.index.is_unique else distinct(value.index.tolist(), name)
-        )
+        if isinstance(value.index, pd.MultiIndex) and value.index.nlevels == 1:  # from a frame's value_counts
+            value = value.set_axis(value.index.get_level_values(0))
+        index = value.index
+        labels = tuple(index.tolist()) if index.is_unique else distinct(index.tolist(), name)
     else:
         return _listed(value, name)
     return entries, Accidental(labels) if judge_order and in_accidental_order(value) else labels

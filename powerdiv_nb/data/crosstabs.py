@@ -16,12 +16,19 @@ import pandas as pd
 from ..core.display import listing
 from ..core.errors import InputError, doubted
 from ..core.limits import Array, within_limit
-from .containers import Accidental, is_vector, read_rows
+from .containers import Accidental, distinct, is_vector, read_rows
 from .contingency import ContingencyTable, contingency_table
 from .counts import as_counts
 from .formula import quoted
 from .frames import as_factor, as_frame, complete_rows, notes_of
-from .tallies import as_pandas, look_like_codes, order_doubt, untallied
+from powerdiv_nb.data.tallies import (
+    as_pandas,
+    column_doubts,
+    look_like_codes,
+    order_doubt,
+    rows_unnamed,
+    untallied,
+)
 from .totals import find_totals
 
 # %% ../../nbs/data/17_crosstabs.ipynb #d557a796
@@ -115,21 +122,19 @@ def _as_crosstab(table: Any, notes: list[str]) -> pd.DataFrame:
     return _from_rows(table, notes)
 
 
-def _doubt_layout(counts: Array, axes: list[pd.Index], notes: list[str]) -> None:
+def _doubt_layout(counts: Array, axes: list[pd.Index], unnamed_rows: bool, notes: list[str]) -> None:
     for total in find_totals(counts, axes):
         last = total.position == counts.shape[total.axis] - 1
         if total.adds_up and last and str(total.label).lower() in ("all", "total", "sum"):
             raise InputError(f"{total.label!r} in table holds the totals. Leave the margins out.")
     upright = counts if len(counts) >= counts.shape[1] else counts.T
-    if look_like_codes(upright):
-        notes.append(
-            doubted(
-                "table was read as {:,} × {:,} counts, but looks like coded observations.".format(
-                    *counts.shape
-                ),
-                "If it is, give two of its columns as independence_test(x, y=y).",
-            )
-        )
+    variables = unnamed_rows and axes[1].name is None and axes[1].inferred_type == "string"
+    if look_like_codes(upright, variables):
+        rows, columns = counts.shape
+        finding = f"table was read as {rows:,} × {columns:,} counts, but looks like coded observations."
+        notes.append(doubted(finding, "If it is, give two of its columns as independence_test(x, y=y)."))
+    elif unnamed_rows:
+        notes += column_doubts(counts, axes[1], "table")
 
 
 def crosstab_table(table: Any, y: Any = None) -> ContingencyTable:
@@ -139,10 +144,9 @@ def crosstab_table(table: Any, y: Any = None) -> ContingencyTable:
     axes = [axis.to_flat_index() for axis in frame.axes]
     counts = as_counts(frame.to_numpy(), "table", lambda at: f"row {axes[0][at[0]]}, column {axes[1][at[1]]}")
     for axis in axes:
-        if not axis.is_unique:
-            raise InputError(f"table has the label {axis[axis.duplicated()][0]!r} more than once.")
+        distinct(axis.tolist(), "table")
     if y is None and counts.size:
-        _doubt_layout(counts, axes, notes)
+        _doubt_layout(counts, axes, rows_unnamed(frame), notes)
     names = _axis_names([axis.name for axis in axes])
     codes = np.indices(counts.shape).reshape(2, -1)
     long = pd.DataFrame({"count": counts.ravel()})

@@ -22,12 +22,15 @@ from formulaic.transforms import TRANSFORMS
 from ..core.errors import InputError, doubted, whole_number
 from ..core.limits import Array, within_limit
 from .counts import refuse_first
-from .frames import meant_column, no_such_column, row_of
+from .frames import meant_column, no_such_column, row_of, truth_columns
 from .functions import callers_names, formula_names
 from powerdiv_nb.data.habits import (
+    added_conditions,
     idle_powers,
     operators,
     python_parts,
+    r_hint,
+    refuse_bare_comparisons,
     refuse_extra_arguments,
     refuse_random_effects,
     with_powers,
@@ -126,7 +129,7 @@ class Formula:
     variables: dict[str, Variable]
     offsets: tuple[str, ...] = ()  # the expressions inside offset()
     notes: tuple[str, ...] = ()
-    idle: tuple[tuple[str, str], ...] = ()  # powers that do nothing, and what was probably meant
+    doubts: tuple[str, ...] = ()  # about parts that were probably meant otherwise
 
     @property
     def factors(self) -> list[str]:
@@ -135,14 +138,7 @@ class Formula:
 
     def remarks(self) -> list[str]:
         """Notes on how the formula was read. Those that are doubts also warn."""
-        doubts = (
-            doubted(
-                f"In a formula, {self.coded(typed)} crosses a term with itself, and adds no curve. "
-                f"For the power, write {self.coded(meant)}."
-            )
-            for typed, meant in self.idle
-        )
-        return [*self.notes, *doubts]
+        return [*self.notes, *(doubted(self.coded(doubt)) for doubt in self.doubts)]
 
     def aliases(self, expression: Any) -> list[str]:
         """The aliases in an expression or a term, each once, in order."""
@@ -169,7 +165,8 @@ class Formula:
         except InputError:
             raise
         except Exception as error:
-            raise InputError(f"The formula {self.text!r} cannot be evaluated: {self.named(error)}") from error
+            reason = f"{self.named(error).rstrip('.')}.{r_hint(self.text)}"
+            raise InputError(f"The formula {self.text!r} cannot be evaluated: {reason}") from error
 
 # %% ../../nbs/data/11_formula.ipynb #ea7d5a90
 def _without_offsets(text: str, right: Any, spell: Callable[[Any], str]) -> tuple[Any, tuple[str, ...]]:
@@ -194,11 +191,13 @@ def _parsed(text: str, columns: Sequence[str], spare: Sequence[str], flags: Coll
     if re.match(r"\s*cbind\(", typed):
         raise InputError("Write count columns as 'successes + failures ~ x', without cbind.")
     refuse_random_effects(typed)
-    aliased = with_powers(typed, [alias for alias, variable in variables.items() if variable.column in flags])
+    truths = [alias for alias, variable in variables.items() if variable.column in flags]
+    aliased = with_powers(typed, truths)
     if aliased != typed:
         notes.append("Inside a function, ^ was read as a power.")
     for code in python_parts(aliased):
         refuse_extra_arguments(code, spell)
+        refuse_bare_comparisons(code, spell)
     try:
         left, right = aliased.split("~")
         left = f"I({left})" if "/" in operators(left) else left  # a proportion, as in dead/n
@@ -213,13 +212,24 @@ def _parsed(text: str, columns: Sequence[str], spare: Sequence[str], flags: Coll
         raise InputError(f"Left of ~ in {text!r}, join columns with +, and wrap arithmetic as I(n - y).")
     terms, offsets = _without_offsets(right, terms, spell)
     sides = tuple(term.factors[0].expr for term in responses)
-    return Formula(text, sides, terms, variables, offsets, tuple(notes), tuple(idle_powers(right)))
+    return Formula(text, sides, terms, variables, offsets, tuple(notes), tuple(_doubts(aliased, truths)))
+
+
+def _doubts(text: str, flags: Collection[str]) -> Iterator[str]:
+    for typed, meant in idle_powers(text.partition("~")[2]):
+        yield (
+            f"In a formula, {typed} crosses a term with itself, and adds no curve. "
+            f"For the power, write {meant}."
+        )
+    for code in python_parts(text):
+        for typed, meant in added_conditions(code, flags):
+            yield f"In a formula, {typed} is true if either is. To count how many are, write {meant}."
 
 
 def _unreadable(text: str, reason: str) -> InputError:
     return InputError(
         f"The formula {text!r} cannot be read: {reason.partition(chr(10))[0]} "
-        "Put odd names in `backticks`, and arithmetic inside I()."
+        f"Put odd names in `backticks`, and arithmetic inside I().{r_hint(text)}"
     )
 
 
@@ -244,8 +254,7 @@ def parse(
 
 def parse_for(text: str, frame: pd.DataFrame, reserved: Collection[str] = ()) -> Formula:
     """Parse a formula for the columns of a frame."""
-    flags = [name for name, dtype in frame.dtypes.items() if pd.api.types.is_bool_dtype(dtype)]
-    return parse(text, list(frame.columns), reserved, flags)
+    return parse(text, list(frame.columns), reserved, truth_columns(frame))
 
 # %% ../../nbs/data/11_formula.ipynb #07f2ede8
 def _factor_aliases(formula: Formula) -> set[str]:

@@ -27,17 +27,18 @@ def _folded(label: str) -> str:
     return re.sub(r"(?<!\d)\s+|\s+(?!\d)|(?<=[^\W\d])[-_.](?=[^\W\d])", "", plain)
 
 
-def _is_genetic(alike: list[str], labels: list[str]) -> bool:
-    lower, *others = {label.lower() for label in alike}
-    if others:
+def _is_genetic(alike: list[Any], labels: list[Any]) -> bool:
+    lower, *others = {str(label).lower() for label in alike}
+    if others or not lower.replace("/", "").replace(" ", "").isalpha():
         return False
     return bool(_GENOTYPE.fullmatch(lower)) or (len(alike) == len(labels) and len(lower) <= MOST_ALLELES)
 
 
-def _spellings(name: str, labels: list[str]) -> list[str]:
-    groups: dict[str, list[str]] = {}
+def _spellings(name: str, labels: list[Any]) -> list[str]:
+    groups: dict[str, list[Any]] = {}
     for label in labels:
-        groups.setdefault(_folded(label), []).append(label)
+        text = label if isinstance(label, str) else str(label).removesuffix(".0")
+        groups.setdefault(_folded(text), []).append(label)
     found = [" and ".join(map(repr, g)) for g in groups.values() if g[1:] and not _is_genetic(g, labels)]
     if not found:
         return []
@@ -92,5 +93,5 @@ def label_doubts(name: str, labels: Iterable[Any], covariate: bool = False) -> l
     texts = [label for label in labels if isinstance(label, str)]
     if not texts:
         return []
-    notes = [*_spellings(name, texts), *_gaps(name, texts)]
+    notes = [*_spellings(name, labels), *_gaps(name, texts)]
     return [*notes, *_measurements(name, labels)] if covariate else notes

@@ -92,6 +92,11 @@ def binary_response(columns: list[pd.Series], extras: Extras, notes: list[str]) 
         )
     if len(columns) == 2:
         return _from_counts(np.column_stack([column_counts(c) for c in columns]), [c.name for c in columns])
+    if trials is not None and _are_proportions(first):
+        raise InputError(
+            f"{first.name} holds proportions, and trials= goes with counts of successes. "
+            f"Give those counts, or replace trials= by weights={trials.name!r}."
+        )
     if trials is not None:
         successes = column_counts(first)
         total = column_counts(trials)
@@ -180,6 +185,10 @@ def count_response(columns: list[pd.Series], extras: Extras, notes: list[str], *
     """One count a row, with no fixed total. `model` is its name in messages."""
     if len(columns) != 1:
         raise InputError(f"A {model} model takes one count column left of ~, not {len(columns)}.")
+    if "/" in str(columns[0].name) and columns[0].dtype.kind == "f" and (columns[0] % 1 != 0).any():
+        raise InputError(
+            f"{columns[0].name} is a rate. Put the count left of ~, and name its divisor in exposure=."
+        )
     if not (counts := column_counts(columns[0])).any():
         raise InputError(f"{columns[0].name} is 0 in every row, so there is no rate to model.")
     response = _from_counts(counts[:, None], [columns[0].name])

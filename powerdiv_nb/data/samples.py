@@ -18,7 +18,16 @@ from ..core.limits import Array, within_limit
 from .containers import Accidental, Labels, Rows, distinct, read_rows, some
 from .counts import SINGLE_PRECISION, as_counts
 from .labels import label_doubts
-from .tallies import OUTNUMBERED, SURE_RUN, is_run, like_unique, look_like_codes, order_doubt
+from powerdiv_nb.data.tallies import (
+    OUTNUMBERED,
+    SURE_RUN,
+    column_doubts,
+    is_run,
+    like_unique,
+    look_like_codes,
+    order_doubt,
+    rows_unnamed,
+)
 from .totals import FEWEST_PARTS, Total, find_totals
 
 # %% ../../nbs/data/08_samples.ipynb #77af9061
@@ -243,6 +252,8 @@ def _layout_doubts(given: Any, samples: Samples, stated: bool) -> list[str]:
     if counts.shape[1] == 2 and _holds_values(counts, samples.probabilities):
         finding = "Each row was read as a sample, but the first column looks like the values of a tally."
         return [doubted(finding, "If it is, pass a dict from each value to its count.")]
+    if len(counts) > 1 and hasattr(given, "columns") and rows_unnamed(given):
+        return column_doubts(counts, samples.categories, "counts")
     if len(counts) == 1 and not stated and look_like_codes(counts.T):
         finding = f"These {counts.size:,} numbers were read as counts, but look like single observations."
         return [doubted(finding, "If they are, pass pd.Series(values).value_counts().")]
@@ -302,8 +313,6 @@ def read_samples(counts: Any, probabilities: Any = None, unknown: bool = False) 
     row. `probabilities` is None (equal over each sample's own cells), one vector for all samples, or one
     for each, where None again means equal. Labels are matched wherever both sides have them.
     If the probabilities are `unknown`, they only stand in for some that will be estimated.
-
-
 
     Examples
     --------

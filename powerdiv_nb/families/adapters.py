@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['SAME_FIT', 'LARGE_GAP', 'OFF_ITS_OPTIMUM', 'from_model']
 
-# %% ../../nbs/families/08_adapters.ipynb #952b371a
+# %% ../../nbs/families/08_adapters.ipynb #1399c594
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import partial
@@ -20,7 +20,8 @@ from ..core.keywords import checks_keywords
 from ..core.limits import Array
 from ..data.counts import SLACK, as_counts, as_numbers
 from ..data.formula import quoted
-from ..data.frames import as_frame, notes_of, unused_name
+from ..data.frames import as_frame, notes_of, truth_columns, unused_name
+from ..data.habits import with_powers
 from ..data.responses import binary_response, categorical_response, count_response
 from ..data.tables import RegressionTable, regression_table
 from .binomial import Binomial
@@ -296,6 +297,18 @@ def _response_name(model: Any) -> str:
     )
 
 
+def _caret_doubts(model: Any) -> list[str]:
+    """The other library has already taken a ^ for exclusive-or, and its model is the one to test."""
+    formula = getattr(model, "formula", None)
+    if not isinstance(formula, str) or "^" not in formula:
+        return []
+    flags = truth_columns(as_frame(model.data.frame))
+    if (meant := with_powers(formula, flags)) == formula:
+        return []
+    finding = f"In {formula!r}, statsmodels took ^ for exclusive-or, and that is the model tested."
+    return [doubted(finding, f"For a power, fit {meant!r}.")]
+
+
 def _from_statsmodels(result: Any) -> Fit:
     model = result.model
     if (reader := _READERS.get(type(model).__name__)) is None:
@@ -315,7 +328,7 @@ def _from_statsmodels(result: Any) -> Fit:
         foreign, response, matrix, foreign.has_cuts
     )
     sources = (getattr(model.data, name, None) for name in ("frame", "orig_endog", "orig_exog"))
-    fit = _noted(fit, [*notes_of(*sources), *foreign.notes])
+    fit = _noted(fit, [*notes_of(*sources), *foreign.notes, *_caret_doubts(model)])
     fit = _compared(
         fit, foreign.predicted, any(word in type(result).__name__ for word in ("L1", "Regularized"))
     )
@@ -342,8 +355,14 @@ def _on_other_data(fitted: Any, x: Array, y: Array, p: Array, weights: Array) ->
         x = np.column_stack([x, np.ones(len(x))])
         beta = np.column_stack([beta, fitted.intercept_])
     pull = np.maximum(np.abs(beta), 1) / np.min(getattr(fitted, "C_", getattr(fitted, "C", 1.0)))
-    excess = np.abs(residuals.T @ x) - pull
-    return bool((excess > OFF_ITS_OPTIMUM * np.sqrt(variances.T @ x**2)).any())
+    scores = residuals.T @ x
+    for excess, variance in zip(scores - scores.clip(-pull, pull), variances.T):
+        spread = np.sqrt(variance @ x**2) + np.finfo(float).tiny
+        correlation = (x.T * variance) @ x / spread / spread[:, None]
+        distance = (excess / spread) @ np.linalg.pinv(correlation, hermitian=True) @ (excess / spread)
+        if distance > OFF_ITS_OPTIMUM**2:
+            return True
+    return False
 
 
 def _outcomes(fitted: Any, y: Any) -> Array:

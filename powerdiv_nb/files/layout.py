@@ -55,7 +55,8 @@ def _split_header(rows: list[Row], header_line: int | None) -> tuple[list[str], 
             raise InputError(f"Line {lines[at]} holds only numbers, such as {header[0]!r}. {cure}")
         beneath = zip(*(cells for _, cells in rows[at + 1 : at + 200] if cells != rows[at][1]))
         recurring = [name in column for name, column in zip(header, beneath)]
-        if has_numbers(header) or 2 * sum(recurring) >= len(header):
+        numbered = has_numbers([name for name in header if not name.isalpha()])  # "inf" is also infection
+        if numbered or 2 * sum(recurring) >= len(header):
             notes.append(f"Line {lines[at]} was read as the header, but looks like data. {cure}")
         if at:
             notes.append(

@@ -54,18 +54,16 @@ GLANCE_ROWS = 2000
 FEW_LABELS = 200  # among those rows; so few are quicker to list than to sort into kinds
 
 
-def _with_witnesses(cells: pd.Series, missing: Collection[str]) -> pd.Series | Array:
+def _keys(cells: pd.Series, missing: Collection[str]) -> Array:
     """A key for each row, equal where one cell can speak for another."""
     kinds = _kinds(cells)
-    sorted_out = kinds != _OTHER
-    others = [*cells[~sorted_out].unique(), *GAPS, *missing, "true", "false"]
-    kinds[sorted_out] *= ~_telling(cells if sorted_out.all() else cells[sorted_out], others)
-    for kind in _WORD, _CODE:
-        rows = kinds == kind
-        if rows.any() and not set(cells.iloc[rows.argmax()]) & set("%$"):
-            break
-    else:
-        return cells
+    known = kinds != _OTHER
+    others = [*cells[~known].unique(), *GAPS, *missing, "true", "false"]
+    kinds[known] *= ~_telling(cells if known.all() else cells[known], others)
+    words = kinds == _WORD
+    has_word = words.any() and not set(cells.iloc[words.argmax()]) & set("%$")
+    if not has_word and _CODE not in kinds:
+        return np.asarray(cells.factorize()[0])
     keys = kinds.astype(np.int32)
     singly = kinds == _OTHER
     keys[singly] = _WHOLE + 1 + cells[singly].factorize()[0]
@@ -78,7 +76,7 @@ def sifted(cells: pd.Series, missing: Collection[str]) -> Texts:
         piece = as_texts(cells)
         if len(piece.cells) <= GLANCE_ROWS:
             return piece._replace(verbatim=cells)
-    codes, distinct = pd.factorize(_with_witnesses(cells, missing))
+    codes, distinct = pd.factorize(_keys(cells, missing))
     codes = codes.astype(np.min_scalar_type(len(distinct)))
     firsts = np.searchsorted(np.maximum.accumulate(codes), np.arange(len(distinct), dtype=codes.dtype))
     return Texts(cells.iloc[firsts].to_numpy(object), codes, cells)

@@ -19,7 +19,6 @@ from ..core.errors import warn, whole_number
 from ..core.limits import LIMITS, Array, Seed
 from ..core.parallel import run_chunks
 from .montecarlo import monte_carlo
-from .standardize import statistic
 from ..models.batch import Batch
 
 # %% ../../nbs/inference/05_bootstrap.ipynb #7509fb1f
