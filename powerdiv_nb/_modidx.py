@@ -926,6 +926,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                     'powerdiv_nb/data/tallies.py'),
                                           'powerdiv_nb.data.tallies._is_pairs': ( 'data/tallies.html#_is_pairs',
                                                                                   'powerdiv_nb/data/tallies.py'),
+                                          'powerdiv_nb.data.tallies._log_repeating': ( 'data/tallies.html#_log_repeating',
+                                                                                       'powerdiv_nb/data/tallies.py'),
                                           'powerdiv_nb.data.tallies._look_like_values': ( 'data/tallies.html#_look_like_values',
                                                                                           'powerdiv_nb/data/tallies.py'),
                                           'powerdiv_nb.data.tallies._rises_evenly': ( 'data/tallies.html#_rises_evenly',

@@ -253,7 +253,8 @@ def _layout_doubts(given: Any, samples: Samples, stated: bool) -> list[str]:
         finding = "Each row was read as a sample, but the first column looks like the values of a tally."
         return [doubted(finding, "If it is, pass a dict from each value to its count.")]
     if len(counts) > 1 and hasattr(given, "columns") and rows_unnamed(given):
-        return column_doubts(counts, samples.categories, "counts")
+        columns = samples.categories.rename(getattr(given.columns, "name", None))
+        return column_doubts(counts, columns, "counts")
     if len(counts) == 1 and not stated and look_like_codes(counts.T):
         finding = f"These {counts.size:,} numbers were read as counts, but look like single observations."
         return [doubted(finding, "If they are, pass pd.Series(values).value_counts().")]

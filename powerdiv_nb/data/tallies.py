@@ -4,8 +4,8 @@
 
 # %% auto #0
 __all__ = ['COUNT_NAMES', 'LEAST_CROSSED', 'SURE_RUN', 'OUTNUMBERED', 'LIKELY_RUN', 'ROUND_STEP', 'FIRST_YEAR', 'FEWEST_ROWS',
-           'CLIFF', 'ALL_BINARY', 'as_pandas', 'rows_unnamed', 'is_run', 'like_unique', 'untallied', 'column_doubts',
-           'in_accidental_order', 'order_doubt', 'look_like_codes']
+           'CLIFF', 'REPEATS', 'ALL_BINARY', 'as_pandas', 'rows_unnamed', 'is_run', 'like_unique', 'untallied',
+           'column_doubts', 'in_accidental_order', 'order_doubt', 'look_like_codes']
 
 # %% ../../nbs/data/05_tallies.ipynb #b7ded0e9
 from collections import Counter
@@ -156,7 +156,7 @@ def _crossed(keys: Array) -> bool:
     return min(levels) > 1 and np.prod(levels) == len(keys) == len(np.unique(keys, axis=0))
 
 
-def column_doubts(counts: Array, columns: Sequence[Any], name: str) -> list[str]:
+def column_doubts(counts: Array, columns: pd.Index, name: str) -> list[str]:
     """Warn of columns that may not be counts, in a table whose rows have no labels."""
     if min(counts.shape) < 2:
         return []
@@ -164,11 +164,12 @@ def column_doubts(counts: Array, columns: Sequence[Any], name: str) -> list[str]
     if "expected" in words:
         finding = f"The column 'expected' of {name} was read as observed counts."
         return [doubted(finding, "To test against it, use multinomial_test(observed, expected).")]
-    odd_one = not words[0].isdigit() and all(map(str.isdigit, words[1:])) and is_run(counts[:, 0])
+    beside_codes = not words[0].isdigit() and all(map(str.isdigit, words[1:]))
+    was_index = columns.name is not None and (np.diff(counts[:, 0]) > 0).all()
     named = isinstance(columns[0], str)
     if named and counts.shape[1] == 3 and len(counts) >= LIKELY_RUN and _crossed(counts[:, :2]):
         suspect = "first two columns look"
-    elif odd_one or (named and _rises_evenly(counts)):
+    elif named and (beside_codes or was_index or _rises_evenly(counts)):
         suspect = "first column looks"
     else:
         return []
@@ -200,7 +201,17 @@ def order_doubt(labels: Sequence[Any], other: str) -> str:
 # %% ../../nbs/data/05_tallies.ipynb #b9aa2ab0
 FEWEST_ROWS = 20  # in fewer, a cliff cannot be told from chance
 CLIFF = 1e-3  # the chance, for all the columns together
+REPEATS = 4  # rows for each distinct value, before the repeats are evidence
 ALL_BINARY = 50  # rows that hold only two values, which no honest table is worth typing
+
+
+def _log_repeating(columns: Array) -> Array:
+    """A bound on the chance that counts keep to so few values, if each column has few."""
+    values = [np.unique(column) for column in columns.T]
+    if max(map(len, values)) * REPEATS > len(columns):
+        return np.zeros(len(values))
+    peaks = [np.exp(special.xlogy(v, v) - v - special.gammaln(v + 1)).sum() for v in values]
+    return np.array([(len(columns) - len(v)) * np.log(min(peak, 1)) for v, peak in zip(values, peaks)])
 
 
 def look_like_codes(columns: Array, named: bool = False) -> bool:
@@ -211,4 +222,6 @@ def look_like_codes(columns: Array, named: bool = False) -> bool:
     if width == 2 and (named or rows >= ALL_BINARY) and np.ptp(columns) == 1:
         return True
     chances = rows * np.log(special.pdtr(columns.max(0), columns.mean(0)))
+    if width <= 2:
+        chances = np.minimum(chances, _log_repeating(columns))
     return bool(chances.sum() * min(1, 2 / width) < np.log(CLIFF))
