@@ -77,13 +77,15 @@ class Rows(Block):
 _NEWLINE, _QUOTE, _ZERO = b'\n"0'
 
 
+@cache
 def _among(chosen: bytes) -> Array:
     """A table that tells, for each of the 256 bytes, whether it is one of these."""
     return np.isin(np.arange(256), list(chosen))
 
 
 def _cell_ends(data: Array, delimiter: bytes, quoted: bool) -> Array | None:
-    closing = (data == delimiter[0]) | (data == _NEWLINE)
+    closing = data == delimiter[0]
+    closing |= data == _NEWLINE
     if not quoted:
         return np.flatnonzero(closing)
     quotes = np.flatnonzero(data == _QUOTE)
@@ -91,8 +93,8 @@ def _cell_ends(data: Array, delimiter: bytes, quoted: bool) -> Array | None:
     if len(quotes) % 2 or not (edge[data[quotes[0::2] - 1]].all() and edge[data[quotes[1::2] + 1]].all()):
         return None
     runs = np.diff(quotes, prepend=0, append=len(data))
-    outside = np.repeat(np.arange(len(runs)) % 2 == 0, runs)
-    return np.flatnonzero(closing & outside)
+    closing &= np.repeat(np.arange(len(runs)) % 2 == 0, runs)
+    return np.flatnonzero(closing)
 
 
 _PADDING = _among(b' \t"')
@@ -103,7 +105,7 @@ def _trimmed(data: Array, starts: Array, ends: Array) -> tuple[Array, Array]:
     starts = starts.copy()
     ends = ends.copy()
     for bound, step, looking in (starts, 1, 0), (ends, -1, -1):
-        at = np.flatnonzero(_PADDING[data[bound + looking]] & (starts < ends))
+        at = np.flatnonzero(_PADDING.take(data.take(bound + looking)) & (starts < ends))
         while len(at):
             bound[at] += step
             at = at[_PADDING[data[bound[at] + looking]] & (starts[at] < ends[at])]
@@ -118,13 +120,12 @@ def _firsts(*masks: Array) -> list[int]:
     return [int(mask.argmax()) for mask in masks if mask.any()]
 
 
-def _leading_zeros(data: Array, delimiter: str) -> Array:
-    """The places of those zeros that may begin a cell, and are followed by a digit."""
-    before = data[:-2]
-    opens = (before == ord(delimiter)) | (before <= _QUOTE)  # a line end, a tab, a space or a quotation mark
-    zero = (data[:-1] == _ZERO) & (data[1:] - _ZERO < 10)
-    zero[1:] &= opens
-    return np.flatnonzero(zero)
+def _leading_zeros(data: Array, ends: Array) -> Array:
+    """The cells that may begin with a zero and another digit, given where each ends."""
+    heads = np.concatenate([data[:1], data[1:].take(ends[:-1])])
+    cells = np.flatnonzero((heads == _ZERO) | (heads <= _QUOTE))  # or padding, which sorts before it
+    starts, _ = _trimmed(data, np.where(cells, ends[cells - 1] + 1, 0), ends[cells])
+    return cells[(data[starts] == _ZERO) & (data.take(starts + 1, mode="clip") - _ZERO < 10)]
 
 
 def _spellings(data: Array, starts: Array, ends: Array) -> Array:
@@ -154,18 +155,14 @@ class Surveyed(Block):
         self.delimiter = delimiter
         self.data = np.frombuffer(content, np.uint8)
         self.closes = ends  # the delimiter or line end after each cell
-        breaks = np.flatnonzero(self.data == _NEWLINE)
-        width = len(ends) // len(breaks)
-        if np.array_equal(ends[width - 1 :: max(width, 1)], breaks):
-            last = np.arange(width - 1, len(ends), width)
-        else:
-            last = np.flatnonzero(self.data[ends] == _NEWLINE)
+        last = np.flatnonzero(self.data.take(ends) == _NEWLINE)
         self.widths = np.diff(last, prepend=-1)
         self.first = last + 1 - self.widths  # the first cell of each row
         self.bounds = np.append(0, ends[last] + 1)  # of the rows
         self.empty = np.diff(self.bounds) == self.widths
-        one_line_each = len(breaks) == len(last)
-        self.lines = line + (np.arange(len(last)) if one_line_each else breaks.searchsorted(self.bounds[:-1]))
+        self.lines = line + np.arange(len(last))
+        if b'"' in content and np.count_nonzero(self.data == _NEWLINE) > len(last):
+            self.lines = line + np.flatnonzero(self.data == _NEWLINE).searchsorted(self.bounds[:-1])
 
     def cells(self, row: int) -> list[str]:
         text = self.content[self.bounds[row] : self.bounds[row + 1]].decode()
@@ -189,7 +186,7 @@ class Surveyed(Block):
         for column in filled(header)[:1]:
             name = header[column].strip('"').encode()
             starts, ends = self._column(rows, column)
-            blank = rows[~(_VISIBLE[self.data[starts]] & (starts < ends))]
+            blank = rows[~(_VISIBLE[self.data.take(starts)] & (starts < ends))]
             rows = rows[ends - starts == len(name)]
             for at, byte in enumerate(name):
                 rows = rows[self.data[starts[rows] + at] == byte]
@@ -197,7 +194,7 @@ class Surveyed(Block):
         for column in range(len(header)):
             if len(blank):
                 starts, ends = self._column(blank, column)
-                blank = blank[~(_VISIBLE[self.data[starts]] & (starts < ends))]
+                blank = blank[~(_VISIBLE[self.data.take(starts)] & (starts < ends))]
         mask[blank] = True
         long = np.flatnonzero(self.widths > len(header))
         beyond = self.bounds[long + 1] - self.closes[self.first[long] + named - 1] - 1
@@ -221,7 +218,7 @@ class Surveyed(Block):
     @cached_property
     def _coded(self) -> set[int]:
         """The columns that may have a leading zero."""
-        cells = self.closes.searchsorted(_leading_zeros(self.data, self.delimiter))
+        cells = _leading_zeros(self.data, self.closes)
         return set(np.unique(cells - self.first[self.first.searchsorted(cells, "right") - 1]).tolist())
 
     def _marked(self, mark: str) -> Array:
