@@ -119,7 +119,8 @@ def _plain(name: str, values: pd.Series, notes: list[str]) -> pd.Series:
         case "floating" | "integer" | "mixed-integer-float" | "empty":
             return _plain_numbers(values.astype(float))
         case "date" | "datetime":
-            return pd.Series(values.to_numpy(object, na_value=None).astype("datetime64[us]"))
+            codes, distinct = pd.factorize(values)
+            return pd.Series(np.array([*distinct, None], "datetime64[us]")[codes])
         case "time":
             return pd.to_timedelta(values.map(str, na_action="ignore")).dt.as_unit("us")
         case "boolean":

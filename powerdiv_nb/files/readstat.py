@@ -22,13 +22,16 @@ class _Watched(io.BytesIO):
     def __init__(self, content: bytes, report: Callable[[int], None]) -> None:
         super().__init__(content)
         self.report = report
-        self.reported = 0
+        self.size = len(content)
+        self.done = 0
 
     def read(self, size: int | None = -1) -> bytes:
-        if self.tell() >= self.reported + REPORT_EVERY:
-            self.reported = self.tell()
-            self.report(self.reported)
-        return super().read(size)
+        found = super().read(size)
+        before = self.done
+        self.done += len(found)
+        if before // REPORT_EVERY < self.done // REPORT_EVERY:
+            self.report(min(self.done, self.size))
+        return found
 
 # %% ../../nbs/files/11_readstat.ipynb #24349d9b
 def format_name(text: str) -> str:

@@ -21,7 +21,7 @@ from ..core.parallel import progress
 from .blocks import Block, Rows
 from .cells import Duration, Moment, Stored
 from .delimited import Grid
-from .sources import BLOCK, Source
+from .sources import BLOCK, Source, within_size
 
 # %% ../../nbs/files/08_workbooks.ipynb #57d98156
 _ODS_DURATION = re.compile(r"PT(\d{1,6})H(\d\d)M(\d\d(?:\.\d+)?)S")  # calamine leaves a day or more as text
@@ -232,6 +232,7 @@ def _read_sheet(source: Source, sheet: str | int | None) -> tuple[list[list[Any]
 
     archive = zipfile.ZipFile(source.file) if source.head(2) == b"PK" else None
     parts = archive.namelist() if archive else []
+    within_size(sum(entry.file_size for entry in archive.infolist()) if archive else source.size)
 
     def load(name: str) -> Any:
         if archive and "xl/workbook.xml" in parts:
