@@ -172,15 +172,22 @@ def shown(duration):
     return f"{duration * scale:.3g} {unit}"
 
 
+def in_turns(works):
+    """The median time of each. They take turns, so that a busy machine slows all alike."""
+    return np.median([[seconds(work, 1) for work in works] for _ in range(9)], axis=0)
+
+
 def reading(kind, megabytes):
-    """The two readers take turns, so that a busy machine slows both alike."""
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "extract.csv")
         options = extracts.write(path, kind, megabytes, np.random.default_rng(0))
         readers = partial(pdv.read_table, path), partial(pd.read_csv, path, **options)
         pd.testing.assert_frame_equal(*(read() for read in readers))
-        ours, theirs = np.min([[seconds(read, 1) for read in readers] for _ in range(5)], axis=0)
-        return shown(ours), shown(theirs), f"{ours / theirs:.1f}", f"{extracts.peak_over_frame(path):.1f}"
+        ours, theirs = in_turns(readers)
+        with pd.option_context("mode.max_threads", 1):
+            alone = np.divide(*in_turns(readers))
+        ratios = ours / theirs, alone, extracts.peak_over_frame(path)
+        return shown(ours), shown(theirs), *(f"{ratio:.1f}" for ratio in ratios)
 
 
 def main(only):
@@ -190,7 +197,14 @@ def main(only):
             ours, theirs = measure(np.random.default_rng(0))
             row(name, shown(ours), peer, shown(theirs), f"{float(f'{theirs / ours:.3g}'):,g}")
     print()
-    header("File", "`read_table`", "`pandas.read_csv`", "Times as long", "Peak memory ÷ frame")
+    header(
+        "File",
+        "`read_table`",
+        "`pandas.read_csv`",
+        "Times as long",
+        "On one thread each",
+        "Peak memory ÷ frame",
+    )
     for kind in extracts.KINDS:
         for megabytes in (10, 100):
             if only in f"reader {(name := f'{megabytes} MB, {kind}')}":

@@ -194,7 +194,7 @@ def test_hidden_sheets_merged_labels_and_dates():
 
     check(read_bytes(workbook(change, old=[["a", "b"], [1, 2]], data=ROWS), "x"), "merged")
     frame = read_bytes(workbook(data=[["day", "sum", "ok"], [datetime.date(2024, 2, 1), "=1+1", True]]), "x")
-    assert (frame.day[0], frame["sum"].isna()[0], frame.ok[0]) == ("2024-02-01", True, True)
+    assert (frame.day[0], frame["sum"].isna()[0], frame.ok[0]) == (pd.Timestamp("2024-02-01"), True, True)
 
 
 @pytest.mark.parametrize(
@@ -216,7 +216,8 @@ def test_hidden_sheets_merged_labels_and_dates():
         (b"x,y\n1,2", {"sheet": "a"}, "not a workbook"),
         (b"x,y\n1,\x002", {}, "Line 2 has a NUL"),
         ("x,y\nö,1\n".encode() + "ö,2".encode("cp1252"), {}, "Line 3.*encoding="),
-        (b"\x1f\x8b\x08\x00\xff\xfe\xfd", {}, "neither text nor a workbook"),
+        (b"\x1f\x8b\x08\x00\xff\xfe\xfd", {}, "cannot be unpacked"),
+        (b"\x89PNG\x00\xff\xfe\xfd", {}, "neither text nor a workbook"),
         (b"<html><table></table></html>", {}, "save it as CSV"),
         (workbook(data=ROWS)[:900], {}, "damaged"),
         (b"\xd0\xcf\x11\xe0" + bytes(600), {}, "damaged"),
@@ -234,7 +235,7 @@ def test_paths(tmp_path):
     with open(tmp_path / "large.csv", "wb") as file:
         file.truncate(MAX_BYTES + 1)
     for path, message in [
-        (tmp_path / "large.csv", "50 MB"),
+        (tmp_path / "large.csv", "2 GB"),
         (tmp_path / "absent", "Cannot read"),
         (3, "path"),
     ]:
@@ -251,3 +252,32 @@ def test_any_text_gives_a_frame_or_a_message(pieces):
         assert str(error).endswith(".")
     else:
         assert frame.size and frame.columns.is_unique
+
+
+def test_rs_escaped_quotation_marks():
+    frame = read_text('"nail" "n"\n"1" "5\\" steel" 3\n"2" "a \\"b\\" c" 4\n')
+    assert frame.to_dict("list") == {"nail": ['5" steel', 'a "b" c'], "n": [3, 4]}
+
+
+def test_a_missing_code_is_matched_by_its_value():
+    assert read_text("x,y\n-99.0,1\n2.5,-99", missing=[-99]).isna().sum().tolist() == [1, 1]
+
+
+def test_a_column_may_be_called_inf():
+    assert read_text("age,inf\n30,0\n41,1").attrs["notes"] == ()
+
+
+@settings(max_examples=400)
+@given(
+    st.sampled_from(
+        [b"", b"a,b\n1,2\n", b"\xff\xfe", b"PK\x03\x04", b"\x1f\x8b", b"X\n\0\0\0\x03", b"PAR1\0"]
+    ),
+    st.binary(max_size=60),
+)
+def test_any_bytes_give_a_frame_or_a_message(start, content):
+    try:
+        frame = read_bytes(start + content, "upload")
+    except InputError as error:
+        assert str(error).startswith("upload: ")
+    else:
+        assert not frame.empty

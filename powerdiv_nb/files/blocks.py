@@ -97,6 +97,15 @@ def _cell_ends(data: Array, delimiter: bytes, quoted: bool) -> Array | None:
     return np.flatnonzero(closing)
 
 
+def _row_ends(data: Array, ends: Array, n_lines: int) -> Array:
+    """Which cells end a row. Most often, every line has as many."""
+    width = max(len(ends) // n_lines, 1)
+    last = np.arange(width - 1, len(ends), width)
+    if len(last) == n_lines and (data.take(ends[last]) == _NEWLINE).all():
+        return last
+    return np.flatnonzero(data.take(ends) == _NEWLINE)
+
+
 _PADDING = _among(b' \t"')
 
 
@@ -155,13 +164,14 @@ class Surveyed(Block):
         self.delimiter = delimiter
         self.data = np.frombuffer(content, np.uint8)
         self.closes = ends  # the delimiter or line end after each cell
-        last = np.flatnonzero(self.data.take(ends) == _NEWLINE)
+        self.n_lines = int(np.count_nonzero(self.data == _NEWLINE))
+        last = _row_ends(self.data, ends, self.n_lines)
         self.widths = np.diff(last, prepend=-1)
         self.first = last + 1 - self.widths  # the first cell of each row
         self.bounds = np.append(0, ends[last] + 1)  # of the rows
         self.empty = np.diff(self.bounds) == self.widths
         self.lines = line + np.arange(len(last))
-        if b'"' in content and np.count_nonzero(self.data == _NEWLINE) > len(last):
+        if self.n_lines > len(last):
             self.lines = line + np.flatnonzero(self.data == _NEWLINE).searchsorted(self.bounds[:-1])
 
     def cells(self, row: int) -> list[str]:
@@ -278,12 +288,11 @@ class Surveyed(Block):
         return [found[i] if i in found else as_texts([""] * len(rows)) for i in range(len(expected.numeric))]
 
 
-def survey(text: str, line: int, delimiter: str) -> Surveyed | None:
+def survey(content: bytes, line: int, delimiter: str) -> Surveyed | None:
     """The quick block for whole lines of text that start on this line; or None if they are too unusual."""
-    content = text.encode()
     if not delimiter.isascii():
         return None
-    if (ends := _cell_ends(np.frombuffer(content, np.uint8), delimiter.encode(), '"' in text)) is None:
+    if (ends := _cell_ends(np.frombuffer(content, np.uint8), delimiter.encode(), b'"' in content)) is None:
         return None
     block = Surveyed(content, line, delimiter, ends)
     aligned = delimiter == " " and (np.diff(ends, prepend=-1) == 1).sum() > (np.diff(block.bounds) == 1).sum()

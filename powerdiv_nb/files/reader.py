@@ -111,8 +111,8 @@ def read_table(
     Parameters
     ----------
     path : str or path
-        A local file: delimited text, Excel or OpenDocument, or with the `formats` extra Stata, SPSS, SAS,
-        Parquet or R. It may be compressed. Its content decides the format, not its name.
+        A local file: delimited text, Excel, OpenDocument or R, or with the `formats` extra Stata, SPSS, SAS
+        or Parquet. It may be compressed. Its content decides the format, not its name.
     sheet : str or int, optional
         The sheet's name, or its position from 0. By default, the first visible one with a table.
         In an R workspace, the object.

@@ -17,7 +17,7 @@ from .columns import LONGEST_WHOLE, folded
 
 # %% ../../nbs/files/05_words.ipynb #753390f2
 _OTHER, _WORD, _CODE, _WHOLE = range(4)
-_PRINTABLE = "".join(map(chr, range(32, 127)))
+_VISIBLE = "".join(map(chr, range(33, 127)))
 _IN_NUMBERS = "0123456789+-.,' eEiInf%$"
 
 
@@ -25,11 +25,20 @@ def _holds(test: pd.Series) -> Array:
     return test.to_numpy(bool, copy=True)
 
 
+def _clean(cells: pd.Series) -> tuple[Array, bool]:
+    """Which cells need no tidying, and whether any of them may have a space inside."""
+    clean = _holds(cells.str.lstrip(_VISIBLE) == "")
+    if clean.all():
+        return clean, False
+    others = cells[~clean]
+    clean[~clean] = _holds(others.str.lstrip(_VISIBLE + " ") == "") & _holds(others.str.strip() == others)
+    return clean, True
+
+
 def _kinds(cells: pd.Series) -> Array:
     text = cells.str
-    clean = _holds(text.strip(_PRINTABLE) == "") & _holds(text.strip() == cells)
     kinds = np.full(len(cells), _OTHER, np.uint8)
-    word = _holds(text.strip(_IN_NUMBERS) != "")
+    word = _holds(text.lstrip(_IN_NUMBERS) != "")
     if not word.all():
         word |= _holds(text.match("[0-9]+-"))
         digits = _holds(text.isdigit())
@@ -37,12 +46,12 @@ def _kinds(cells: pd.Series) -> Array:
         code = (_holds(text.startswith("0")) & (length > 1)) | (length > LONGEST_WHOLE)
         kinds[digits] = np.where(code[digits], _CODE, _WHOLE)
     kinds[word] = _WORD
-    return kinds * clean
+    return kinds
 
 # %% ../../nbs/files/05_words.ipynb #de5d3782
-def _telling(cells: pd.Series, others: Collection[str]) -> Array:
+def _telling(cells: pd.Series, others: Collection[str], spaced: bool = True) -> Array:
     """Which tidy ASCII cells resemble another of them, or one of the `others`."""
-    keys = cells.str.lower().str.replace(" ", "")
+    keys = (cells.str.replace(" ", "") if spaced else cells).str.lower()
     wanted = {folded(tidy(other)) for other in others}
     if not (keys.equals(cells) or keys.str.upper().equals(cells)):
         once = keys[~cells.duplicated()]
@@ -57,10 +66,11 @@ FEW_LABELS = 200  # so few are quicker to look at than to sort into kinds
 
 def _keys(cells: pd.Series, missing: Collection[str]) -> Array:
     """A key for each row, equal where one cell can speak for another."""
-    kinds = _kinds(cells)
+    clean, spaced = _clean(cells)
+    kinds = _kinds(cells) * clean
     known = kinds != _OTHER
     others = [*cells[~known].unique(), *GAPS, *missing, "true", "false"]
-    kinds[known] *= ~_telling(cells if known.all() else cells[known], others)
+    kinds[known] *= ~_telling(cells if known.all() else cells[known], others, spaced)
     words = kinds == _WORD
     has_word = words.any() and not set(cells.iloc[words.argmax()]) & set("%$")
     if not has_word and _CODE not in kinds:
