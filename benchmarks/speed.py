@@ -2,6 +2,7 @@
 
 import tempfile
 import time
+import timeit
 import tracemalloc
 import warnings
 from functools import partial
@@ -173,8 +174,8 @@ def shown(duration):
 
 
 def in_turns(works):
-    """The median time of each. They take turns, so that a busy machine slows all alike."""
-    return np.median([[seconds(work, 1) for work in works] for _ in range(9)], axis=0)
+    """The median time of each, by the clock. They take turns, so that a busy machine slows all alike."""
+    return np.median([[timeit.timeit(work, number=1) for work in works] for _ in range(9)], axis=0)
 
 
 def reading(kind, megabytes):

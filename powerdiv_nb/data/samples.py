@@ -6,7 +6,7 @@
 __all__ = ['AS_TYPED', 'LEAST_ALLOWED', 'MOST_ALLOWED', 'NEAR_HALF', 'FAR_OFF', 'Samples', 'read_samples', 'read_counts']
 
 # %% ../../nbs/data/08_samples.ipynb #cb36f9c2
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -249,10 +249,11 @@ def _layout_doubts(given: Any, samples: Samples, stated: bool) -> list[str]:
         if evenly_spaced or is_run(counts[0]) or sizes.max() >= OUTNUMBERED * sizes.min():
             return [doubted(finding, advice)]
         return [f"{finding} {advice}"]
-    if counts.shape[1] == 2 and _holds_values(counts, samples.probabilities):
+    unnamed = rows_unnamed(given) and not isinstance(given, Mapping)
+    if unnamed and counts.shape[1] == 2 and _holds_values(counts, samples.probabilities):
         finding = "Each row was read as a sample, but the first column looks like the values of a tally."
         return [doubted(finding, "If it is, pass a dict from each value to its count.")]
-    if len(counts) > 1 and hasattr(given, "columns") and rows_unnamed(given):
+    if len(counts) > 1 and hasattr(given, "columns") and unnamed:
         columns = samples.categories.rename(getattr(given.columns, "name", None))
         return column_doubts(counts, columns, "counts")
     if len(counts) == 1 and not stated and look_like_codes(counts.T):
