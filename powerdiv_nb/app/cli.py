@@ -155,7 +155,7 @@ def _check(arguments: argparse.Namespace) -> None:
     if arguments.json:
         _write(json.dumps(found, indent=2, allow_nan=False))
     else:
-        _write(replace(report, notes=tuple(map(in_flags, report.notes))).card().text())
+        _write(repr(replace(report, notes=tuple(map(in_flags, report.notes)))))
 
 
 def _seed(arguments: argparse.Namespace) -> int:

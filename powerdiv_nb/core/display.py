@@ -133,7 +133,8 @@ class Shown:
         raise NotImplementedError
 
     def __repr__(self) -> str:
-        return printable(self.card().text(), sys.stdout)
+        text = self.card().text()
+        return text if printable(text, sys.stdout) == text else str(self)
 
     def __str__(self) -> str:
         return printable(self.card().text(spelled_out), sys.stdout)
