@@ -49,6 +49,11 @@ def people(rng):
     return pd.DataFrame({name: rng.integers(top, size=size) for name, top in columns.items()})
 
 
+def measured(rng):
+    table = people(rng).rename(columns={"visits": "n"})
+    return table.assign(x=rng.normal(size=len(table)))
+
+
 READINGS = {
     "one list of counts": lambda rng: read_samples(counts(rng, rng.choice(ROWS))),
     "several samples, in an array": lambda rng: read_samples(array(rng)),
@@ -60,6 +65,9 @@ READINGS = {
     "binomial groups": lambda rng: regression_table("dead + alive ~ x", groups(rng), binary_response),
     "single outcomes, with spare columns": lambda rng: regression_table(
         "y ~ x", people(rng), binary_response
+    ),
+    "the same, with a measurement and a spare `n`": lambda rng: regression_table(
+        "y ~ x", measured(rng), binary_response
     ),
 }
 
@@ -76,7 +84,7 @@ def alarms(rng):
 
 
 if __name__ == "__main__":
-    results = repeat(alarms, arguments(__doc__, datasets=10_000)).astype(float)
+    results = repeat(alarms, arguments(__doc__, datasets=5000)).astype(float)
     header("Input", "Tables", "Doubted", "In 1,000")
     for name, column in results.items():
         row(name, f"{column.count():,}", int(column.sum()), f"{1000 * column.mean():.1f}")

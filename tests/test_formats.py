@@ -25,7 +25,7 @@ from pyarrow import parquet
 
 from powerdiv_nb import InputError, read_table
 from powerdiv_nb.core.parallel import watch
-from powerdiv_nb.files import formats, readstat, sources
+from powerdiv_nb.files import readstat, sources, surveys
 from powerdiv_nb.files.reader import read_bytes
 
 DATA = Path(__file__).parent / "data"
@@ -65,7 +65,7 @@ def at_hand(monkeypatch):
     def ask(request, source):
         return readstat.answer(request, source.head(source.size), lambda _: None)
 
-    monkeypatch.setattr(formats, "_ask_readstat", ask)
+    monkeypatch.setattr(surveys, "_ask_readstat", ask)
 
 
 # Labels and declared gaps

@@ -195,6 +195,12 @@ def test_a_forgotten_count_column_beside_counts():
     assert doubts(pdv.fit_binomial, "dead + alive ~ x", groups)[1] == ""
 
 
+def test_measurements_are_no_frequency_table():
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame({"y": rng.integers(2, size=50), "x": rng.normal(size=50), "n": rng.poisson(3, 50)})
+    assert doubts(pdv.fit_binomial, "y ~ x", data)[1] == ""
+
+
 def test_labels_that_look_alike_are_named():
     data = {"sex": ["Female", "FEMALE", "Female.", "Male"] * 10, "y": [0, 1, 1, 0, 1] * 8}
     said = doubts(pdv.fit_binomial, "y ~ sex", data)[1]
