@@ -74,3 +74,11 @@ def test_dates_in_a_workbook_are_numbers(tmp_path):
     peer = smf.poisson("cases ~ day", data.assign(day=days)).fit(disp=False)
     assert fit.params.to_numpy() == approx(peer.params.to_numpy())
     assert "counted in days" in " ".join(fit.notes)
+
+
+def test_a_doubt_stands_out_where_no_warning_is_seen(men, tmp_path, capsys):
+    men.to_csv(tmp_path / "men.csv", index=False)
+    page = tmp_path / "men.html"
+    main(["check", str(tmp_path / "men.csv"), "disease ~ pressure", "--resamples", "19", "--html", str(page)])
+    for shown in capsys.readouterr().out, page.read_text("utf-8"):
+        assert "Warning: Each row was counted once" in shown

@@ -23,7 +23,7 @@ from .demo import demo
 from .recipe import FAMILIES, Recipe, guess_family, split_list, typed_levels
 from .serve import serve
 from ..core.display import printable
-from ..core.errors import InputError, hushed, whole_number
+from ..core.errors import InputError, hushed, reworded, whole_number
 from ..files.reader import read_source, read_table
 from ..files.sources import from_stream
 from ..models.links import LINKS
@@ -155,7 +155,8 @@ def _check(arguments: argparse.Namespace) -> None:
     if arguments.json:
         _write(json.dumps(found, indent=2, allow_nan=False))
     else:
-        _write(repr(replace(report, notes=tuple(map(in_flags, report.notes)))))
+        notes = tuple(reworded(note, in_flags(note)) for note in report.notes)
+        _write(repr(replace(report, notes=notes)))
 
 
 def _seed(arguments: argparse.Namespace) -> int:

@@ -6,7 +6,7 @@
 __all__ = ['IN_FULL_FROM', 'IN_FULL_TO', 'number', 'plural', 'listing', 'escape', 'html_table', 'text_table', 'Card',
            'spelled_out', 'printable', 'Shown']
 
-# %% ../../nbs/core/11_display.ipynb #14a56545
+# %% ../../nbs/core/11_display.ipynb #37bd6ced
 import html
 import re
 import sys
@@ -18,6 +18,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .errors import Doubt
+
 # %% ../../nbs/core/11_display.ipynb #99b16112
 IN_FULL_FROM = 1e4  # where four digits would need an exponent
 IN_FULL_TO = 1e15  # where floating point runs out of digits
@@ -28,7 +30,7 @@ def number(value: Any) -> str:
     if isinstance(value, tuple):
         return ", ".join(map(number, value))
     if not isinstance(value, float | np.floating):
-        return str(value)
+        return "–" if value is pd.NaT else str(value)
     if np.isnan(value):
         return "–"
     return f"{value:,.0f}" if IN_FULL_FROM <= abs(float(value)) < IN_FULL_TO else f"{value:.4g}"
@@ -76,7 +78,15 @@ def text_table(frame: pd.DataFrame, spell: Callable[[str], str] = str) -> str:
         columns.append([pad(text, max(map(len, texts))) for text in texts])
     return "\n".join("  ".join(line).rstrip() for line in zip(*columns))
 
-# %% ../../nbs/core/11_display.ipynb #2ab30091
+# %% ../../nbs/core/11_display.ipynb #650cd6e7
+_DOUBT_STYLE = "border-left:3px solid #e69f00;padding-left:6px"
+
+
+def _headed(note: str) -> str:
+    """A doubt must stand out, since a report is often read where Python's warning is not seen."""
+    return f"Warning: {note}" if isinstance(note, Doubt) else f"Note: {note}"
+
+
 @dataclass(frozen=True)
 class Card:
     """A title, paragraphs, tables and notes, as text or as HTML."""
@@ -93,16 +103,16 @@ class Card:
         lines += ["\n" + text_table(table, spell) for table in self.tables]
         if self.notes and self.tables:
             lines.append("")
-        lines += [textwrap.fill(f"Note: {spell(note)}", 100, subsequent_indent="  ") for note in self.notes]
+        lines += [textwrap.fill(spell(_headed(note)), 100, subsequent_indent="  ") for note in self.notes]
         return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in "\n".join(lines))
 
     def html(self) -> str:
         parts = [f'<p style="margin:4px 0"><strong>{escape(self.title)}</strong></p>']
         parts += [f'<p style="margin:4px 0">{escape(p)}</p>' for p in self.paragraphs]
         parts += map(html_table, self.tables)
-        parts += [
-            f'<p style="margin:4px 0;opacity:.8;font-size:90%">Note: {escape(n)}</p>' for n in self.notes
-        ]
+        for note in self.notes:
+            style = _DOUBT_STYLE if isinstance(note, Doubt) else "opacity:.8"
+            parts.append(f'<p style="margin:4px 0;font-size:90%;{style}">{escape(_headed(note))}</p>')
         return f'<div class="tex2jax_ignore mathjax_ignore" style="max-width:60em">{"".join(parts)}</div>'
 
 # %% ../../nbs/core/11_display.ipynb #84ed5157
