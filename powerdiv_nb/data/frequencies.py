@@ -32,7 +32,7 @@ def _listed(frame: pd.DataFrame, keys: Sequence[str], least: float) -> bool:
     try:
         for part in frame[:GLANCE], frame:
             levels = [part[key].nunique(dropna=False) for key in keys]
-            measured = len(keys) > 1 and max(levels) > MOST_LEVELS * len(frame)
+            measured = math.prod(levels) > max(levels) > MOST_LEVELS * len(frame)
             if measured or least * math.prod(levels) > len(frame) or part.duplicated(keys).any():
                 return False
     except TypeError:  # cells such as lists, which are no levels
