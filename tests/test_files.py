@@ -281,3 +281,8 @@ def test_any_bytes_give_a_frame_or_a_message(start, content):
         assert str(error).startswith("upload: ")
     else:
         assert not frame.empty
+
+
+def test_a_number_that_floating_point_would_change_is_text():
+    assert read_text(f"id,n\n1,2\n{2**53 + 1},3").id.tolist() == ["1", str(2**53 + 1)]
+    assert read_text(f"id,n\n1,2\n{2**53},3").id.tolist() == [1, 2**53]

@@ -97,3 +97,19 @@ def test_a_refusal_names_no_column_of_ours(anes):
     theirs = smf.glm("vote ~ age", anes, family=sm.families.Binomial(), freq_weights=anes.age / 7).fit()
     with pytest.raises(pdv.InputError, match=r"^(?!.*\b_weights).*weights"):
         pdv.from_model(theirs)
+
+
+@pytest.mark.usefixtures("quiet")
+@pytest.mark.parametrize("names", [[0, 1], ["y", "y"]])
+def test_count_columns_without_usable_names(base, names):
+    counts = pd.DataFrame(np.column_stack([base.y, base.n - base.y]), columns=names)
+    theirs = sm.GLM(counts, sm.add_constant(base.x), sm.families.Binomial()).fit()
+    assert deviance(pdv.from_model(theirs)) == (approx(theirs.deviance), 2)
+
+
+def test_a_sparse_model_and_renamed_outcomes(anes):
+    X = anes[["selfLR", "age"]]
+    model = LogisticRegression().fit(X, anes.vote)
+    plain = pdv.from_model(model, X, anes.vote)
+    renamed = pdv.from_model(model.sparsify(), X, anes.vote.map({0: "no", 1: "yes"}))
+    assert renamed.params.to_numpy() == approx(plain.params.to_numpy())

@@ -54,6 +54,10 @@ def same(fit, peer):
         ("I(2*x^2 + z^3)", "I(2*x**2 + z**3)"),
         ("log(x^2 + 1)", "np.log(x**2 + 1)"),
         ("I((x > 3) ^ sick)", "I((x > 3) ^ sick)"),
+        ("I(x.gt(3) ^ z.between(2, 4))", "I(x.gt(3) ^ z.between(2, 4))"),
+        ("C(x & 1 == 1)", "C(x % 2)"),
+        ("I(z^t)", "I(z**t)"),
+        ("I(np.array([Z**2 for Z in x]))", "I(x**2)"),
         ("(g + sick)^2", "g*sick"),
         ("factor(x)", "C(x)"),
         ("as.factor(x)", "C(x)"),
@@ -65,6 +69,11 @@ def same(fit, peer):
 )
 def test_spellings(data, ours, theirs):
     assert same(pdv.fit_binomial(f"y ~ {ours}", data), logit(f"y ~ {theirs}", data))
+
+
+def test_exclusive_or_between_the_codes_of_a_factor(data):
+    coded = data.assign(a=data.x % 2, b=data.k % 2)
+    assert same(pdv.fit_binomial("y ~ C(a^b)", coded), logit("y ~ I(a != b)", coded))
 
 
 def test_another_letter_case_is_noted(data):
@@ -130,6 +139,7 @@ def test_rows_without_a_level_are_dropped_and_counted(data, term, kept):
         ("x*x", "x", "I(x**2)"),
         ("log(z)^3", "np.log(z)", "I(log(z)**3)"),
         ("I((x > 3) + sick)", "I((x > 3) | sick)", "1*(x > 3)"),
+        ("C(sick & x == 1)", "C(sick & x == 1)", "brackets"),
     ],
 )
 def test_doubtful_terms_keep_their_fit_and_warn(data, typed, fitted, words):

@@ -161,6 +161,53 @@ def test_levels_that_resemble_totals_are_left_alone(columns):
     assert (result.statistic, said) == (approx(stats.chi2_contingency(table, correction=False).statistic), "")
 
 
+@pytest.mark.parametrize(
+    "table",
+    [
+        pd.DataFrame({"M": [30, 30, 28], "MN": [50, 48, 48], "N": [20, 27, 22]}),
+        pd.DataFrame({"s": [12, 15, 9, 20], "n": [10, 12, 11, 14]}),
+        pd.DataFrame({"rare": [20, 20, 31], "occ": [8, 9, 9], "freq": [10, 12, 11]}, list("abc")),
+        pd.DataFrame({"count": [20, 25, 31], "recount": [22, 24, 30]}),
+        pd.DataFrame({"J": [29, 30], "N": [20, 27]}),
+        pd.DataFrame({"price": [20, 25, 31], "size": [10, 12, 11]}),
+        pd.DataFrame({"A": [40, 40, 39], "B": [11, 11, 14], "AB": [4, 6, 4], "0": [45, 41, 50]}),
+        pd.DataFrame({"none": [10, 12], "partial": [20, 8], "total": [25, 25]}),
+        (np.array([4, 5]), np.array([48, 52])),
+    ],
+)
+def test_tables_that_resemble_tallies_keep_their_result(table):
+    counts = np.asarray(table)
+    assert independence(table)[0].statistic == approx(
+        stats.chi2_contingency(counts, correction=False).statistic
+    )
+    assert multinomial(table)[0].statistic == approx(stats.chisquare(counts, axis=1).statistic.sum())
+
+
+def test_probabilities_that_resemble_tallies_keep_their_result():
+    counts = [[12, 8], [9, 11]]
+    for stated in (
+        pd.DataFrame({"p": [0.25, 0.5], "q": [0.75, 0.5]}),
+        (np.array([0.25, 0.75]), np.array([1, 1])),
+    ):
+        assert multinomial(counts, stated)[0].statistic == approx(49 / 5 + 49 / 15 + 0.2)
+
+
+@pytest.mark.parametrize("name", ["both", "all", "N", "total"])
+def test_a_category_of_the_hypothesis_is_no_total(name):
+    counts = {"a": 13, "b": 22, "c": 15, name: 50}
+    result, said = multinomial(counts, dict(zip(counts, [0.1, 0.2, 0.2, 0.5])))
+    assert (result.statistic, result.df, said) == (approx(0.9 + 0.2 + 1.25), 3, "")
+    assert multinomial(counts, [0.1, 0.2, 0.2, 0.5])[0].df == 3
+    assert multinomial(counts)[0].df == (2 if name == "total" else 3)
+
+
+def test_slices_of_one_column_are_matched_in_order():
+    column = pd.Series([30, 20, 18, 32])
+    result, said = independence([column[:2], column[2:]])
+    assert (result.statistic, said) == (approx(INNER.statistic), "")
+    assert "only row numbers" in independence([column[:2], column[1:3]])[1]
+
+
 @pytest.mark.parametrize("levels", [(2, 2), (2, 5), (4, 3)])
 @pytest.mark.parametrize("first", [0, 1])
 def test_raw_rows_are_doubted_and_counted_on_request(levels, first):
@@ -205,7 +252,8 @@ def test_labels_that_look_alike_are_named():
     data = {"sex": ["Female", "FEMALE", "Female.", "Male"] * 10, "y": [0, 1, 1, 0, 1] * 8}
     said = doubts(pdv.fit_binomial, "y ~ sex", data)[1]
     assert all(repr(label) in said for label in ["Female", "FEMALE", "Female."]) and "Male" not in said
-    assert "1 and '1'" in independence([{1: 30, 0: 10}, {"0": 30, "1": 10}])[1]
+    assert "1 and '1'" in independence([{1: 30, 0: 10}, {0: 30, "1": 10}])[1]
+    assert "no label in common" in independence([{1: 30, 0: 10}, {"0": 30, "1": 10}])[1]
 
 
 def test_estimated_parameters_cost_degrees_of_freedom():

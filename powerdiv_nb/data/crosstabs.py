@@ -5,9 +5,11 @@
 # %% auto #0
 __all__ = ['crosstab_table']
 
-# %% ../../nbs/data/17_crosstabs.ipynb #1126b4d1
+# %% ../../nbs/data/17_crosstabs.ipynb #baded4df
 import math
 from collections.abc import Mapping
+from dataclasses import replace
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -16,7 +18,7 @@ import pandas as pd
 from ..core.display import listing
 from ..core.errors import InputError, doubted
 from ..core.limits import Array, within_limit
-from .containers import Accidental, distinct, is_vector, read_rows
+from .containers import Accidental, Rows, distinct, is_vector, read_rows
 from .contingency import ContingencyTable, contingency_table
 from .counts import as_counts
 from .formula import quoted
@@ -24,6 +26,7 @@ from .frames import as_factor, as_frame, complete_rows, notes_of
 from powerdiv_nb.data.tallies import (
     as_pandas,
     column_doubts,
+    like_unique,
     look_like_codes,
     order_doubt,
     rows_unnamed,
@@ -41,6 +44,25 @@ def _from_long(tally: pd.Series) -> pd.DataFrame:
     return tally.unstack(fill_value=0)
 
 
+def _by_position(rows: Rows, notes: list[str]) -> Rows:
+    """Rows of one length that share no label, as slices of a column do, are matched in order."""
+    patterns = [labels for labels in rows.labels if isinstance(labels, tuple)]
+    distinct_labels = set(chain.from_iterable(patterns))
+    if len(patterns) < 2 or len(set(map(len, rows.labels))) > 1 or len(distinct_labels) == len(patterns[0]):
+        return rows
+    numbered = all(isinstance(label, int) for label in distinct_labels)
+    numbered &= not isinstance(patterns[0], Accidental)
+    if len(distinct_labels) == sum(map(len, patterns)):
+        finding = "The rows of table have no label in common, and were matched by position."
+        advice = "Give each row the same labels, with 0 for any that it lacks."
+        notes.append(finding if numbered else doubted(finding, advice))
+        return replace(rows, labels=[range(len(patterns[0]))] * len(rows.labels))
+    if numbered:
+        finding = "The rows of table were matched by their labels, which differ."
+        notes.append(doubted(finding, "If those are only row numbers, pass arrays."))
+    return rows
+
+
 def _from_rows(table: Any, notes: list[str]) -> pd.DataFrame:
     if getattr(table, "ndim", 2) > 2:
         raise InputError(f"table must have two dimensions, not {table.ndim}. For more, use fit_loglinear.")
@@ -48,6 +70,7 @@ def _from_rows(table: Any, notes: list[str]) -> pd.DataFrame:
     notes += rows.notes
     if rows.names is None:
         return _from_long(pd.Series(rows.values, pd.Index(rows.labels[0])))
+    rows = _by_position(rows, notes)
     if (rectangle := rows.rectangle()) is None:
         raise InputError("table must have rows of equal length, or labels for the cells of every row.")
     values, labels = rectangle
@@ -110,7 +133,7 @@ def _axis_names(names: list[Any]) -> list[str]:
 # %% ../../nbs/data/17_crosstabs.ipynb #4bb29805
 def _as_crosstab(table: Any, notes: list[str]) -> pd.DataFrame:
     notes += notes_of(table)
-    table = untallied(table, "table", notes)
+    table = list(table) if like_unique(table) else untallied(table, "table", notes)  # one tally is no table
     if isinstance(table, pd.Series):
         return _from_long(table)
     if hasattr(table, "columns"):

@@ -25,8 +25,10 @@ from .counts import refuse_first
 from .frames import meant_column, no_such_column, row_of, truth_columns
 from .functions import callers_names, formula_names
 from powerdiv_nb.data.habits import (
+    BRACKETS,
     added_conditions,
     idle_powers,
+    may_lack_brackets,
     operators,
     python_parts,
     r_hint,
@@ -84,13 +86,18 @@ def _variable(match: re.Match[str], find: Callable[[str], str | None]) -> Variab
     column = find(match["bare"]) if match["bare"] and not match["called"] else None
     return None if column is None else Variable(column)
 
-# %% ../../nbs/data/11_formula.ipynb #e4cb069f
+# %% ../../nbs/data/11_formula.ipynb #b006624a
+# The variables of a comprehension or a lambda, and a function that is passed to a method.
+_PYTHONS_OWN = re.compile(r"\b(?:for|lambda)\s([\w\s,()]+?)(?:\sin\b|:)|\.(?:apply|map|agg)\(\s*(\w+)")
+
+
 def _with_aliases(
     text: str, columns: Sequence[str], spare: Sequence[str], notes: list[str]
 ) -> tuple[str, dict[str, Variable]]:
     aliases: dict[Variable, str] = {}
     own = callers_names(" ".join(python_parts(text)))
     taken = {*own, *TRANSFORMS, *keyword.kwlist, "bool", "int", "float", "str"}
+    taken.update(name for found in _PYTHONS_OWN.findall(text) for name in re.findall(r"\w+", " ".join(found)))
 
     def find(name: str) -> str | None:
         return None if name in taken and name not in columns else meant_column(name, columns, notes)
@@ -222,6 +229,8 @@ def _doubts(text: str, flags: Collection[str]) -> Iterator[str]:
             f"For the power, write {meant}."
         )
     for code in python_parts(text):
+        if may_lack_brackets(code, flags):
+            yield f"In a formula, {code} probably {BRACKETS}"
         for typed, meant in added_conditions(code, flags):
             yield f"In a formula, {typed} is true if either is. To count how many are, write {meant}."
 

@@ -38,7 +38,7 @@ def _spellings(name: str, labels: list[Any]) -> list[str]:
     groups: dict[str, list[Any]] = {}
     for label in labels:
         text = label if isinstance(label, str) else str(label).removesuffix(".0")
-        groups.setdefault(_folded(text), []).append(label)
+        groups.setdefault(_folded(text) or text, []).append(label)
     found = [" and ".join(map(repr, g)) for g in groups.values() if g[1:] and not _is_genetic(g, labels)]
     if not found:
         return []

@@ -28,7 +28,7 @@ from powerdiv_nb.data.tallies import (
     order_doubt,
     rows_unnamed,
 )
-from .totals import FEWEST_PARTS, Total, find_totals
+from .totals import FEWEST_PARTS, Total, find_totals, is_total
 
 # %% ../../nbs/data/08_samples.ipynb #77af9061
 @dataclass(frozen=True, eq=False)
@@ -206,15 +206,21 @@ NEAR_HALF = 0.4  # a cell with at least this probability can tie with the rest b
 FAR_OFF = 4  # standard deviations, by which a column of values would miss the counts expected there
 
 
-def _totals(rows: Rows) -> list[Total]:
+def _totals(rows: Rows, hypotheses: Rows) -> list[Total]:
+    """The totals, less any cell that the hypothesis takes for a category."""
     if (rectangle := rows.rectangle()) is None:
         return []
-    return find_totals(rectangle[0], [rows.names, rectangle[1]])
+    totals = find_totals(rectangle[0], [rows.names, rectangle[1]])
+    stated = hypotheses.labels[0] if totals and hypotheses.labels else ()
+    complete = len(stated) > 0 and np.isclose(_as_weights(hypotheses)[: len(stated)].sum(), 1)
+    if isinstance(stated, range) and len(stated) == len(rectangle[1]):
+        return [total._replace(certain=total.certain and total.axis == 0) for total in totals]
+    return [total for total in totals if total.axis == 0 or not (complete and total.label in stated)]
 
 
 def _expected(total: Total, samples: Samples) -> bool:
     """Whether the hypothesis itself explains a cell that equals the sum of the others."""
-    if total.named or total.axis == 0:
+    if is_total(total.label) or total.certain or total.of_two or total.axis == 0:
         return False
     at = samples.categories.get_loc(total.label) if total.label in samples.categories else total.position
     return bool(samples.probabilities[:, at].mean() >= NEAR_HALF)
@@ -326,7 +332,7 @@ def read_samples(counts: Any, probabilities: Any = None, unknown: bool = False) 
     hypotheses = read_rows(() if probabilities is None else probabilities, "probabilities")
     if probabilities is not None and hypotheses.names is None and not hypotheses.values.size:
         raise InputError("probabilities is empty. Give one for each cell, or None for equal ones.")
-    totals = _totals(rows)
+    totals = _totals(rows, hypotheses)
     for total in totals:
         if total.certain and total.axis == 0:
             kept = kept[kept != total.position]

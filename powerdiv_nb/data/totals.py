@@ -96,13 +96,13 @@ def _along(counts: Array, axis: int, labels: Sequence[Any], in_order: bool) -> l
     halves = np.flatnonzero((2 * sums == sums.sum()) & (np.count_nonzero(sums) > 2))
     for at in map(int, halves):
         label = labels[at : at + 1].tolist()[0] if isinstance(labels, pd.Index) else labels[at]
-        if is_total(label):
-            return [Total(axis, at, label, adds_up=True, certain=True, named=True)]
-        hinted = _named(label, _PERHAPS_TOTAL, whole=False)
-        tied = (2 * lines[at] == lines.sum(0)).all()
-        unlikely = tied and _unlikely(lines[at], at, others)
-        if (hinted and tied) or (unlikely and (at in (0, others) or not in_order)):
-            return [Total(axis, at, label, adds_up=True, certain=bool(hinted and unlikely), named=hinted)]
+        if not (2 * lines[at] == lines.sum(0)).all():
+            continue
+        hinted = is_total(label) or _named(label, _PERHAPS_TOTAL, whole=False)
+        unlikely = _unlikely(lines[at], at, others)
+        certain = is_total(label) or (hinted and unlikely and np.count_nonzero(lines[at]) > 1)
+        if hinted or (unlikely and (at in (0, others) or not in_order)):
+            return [Total(axis, at, label, adds_up=True, certain=bool(certain), named=hinted)]
     worded = others > 1 and not isinstance(labels, range) and len(labels) <= MOST_NAMES
     named = (at for at, label in enumerate(labels if worded else []) if is_total(label))
     return [Total(axis, at, labels[at], adds_up=False, certain=False, named=True) for at in islice(named, 1)]

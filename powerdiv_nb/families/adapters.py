@@ -97,7 +97,8 @@ def _binomial_glm(result: Any, link: str) -> _Foreign:
     weights = {"weights": model.freq_weights} if (model.freq_weights != 1).any() else {}
     if (trials == 1).all() and weights:
         trials = weights.pop("weights")
-    if isinstance(names := model.endog_names, list) and len(names) == 2:
+    names = model.endog_names
+    if isinstance(names, list) and len(set(names)) == 2 and all(isinstance(name, str) for name in names):
         counts = pd.DataFrame(
             np.column_stack([model.endog, 1 - model.endog]) * trials[:, None], columns=names
         )
@@ -347,7 +348,7 @@ OFF_ITS_OPTIMUM = 0.3  # standard deviations of a score; the solvers stop within
 
 
 def _on_other_data(fitted: Any, x: Array, y: Array, p: Array, weights: Array) -> bool:
-    classes = slice(-len(fitted.coef_), None)  # a binary model has coefficients for the second only
+    classes = slice(-fitted.coef_.shape[0], None)  # a binary model has coefficients for the second only
     residuals = ((y[:, None] == fitted.classes_) - p)[:, classes] * weights[:, None]
     variances = (p * (1 - p))[:, classes] * weights[:, None]
     beta = fitted.coef_.toarray() if hasattr(fitted.coef_, "toarray") else fitted.coef_
@@ -355,6 +356,7 @@ def _on_other_data(fitted: Any, x: Array, y: Array, p: Array, weights: Array) ->
         x = np.column_stack([x, np.ones(len(x))])
         beta = np.column_stack([beta, fitted.intercept_])
     pull = np.maximum(np.abs(beta), 1) / np.min(getattr(fitted, "C_", getattr(fitted, "C", 1.0)))
+    pull += getattr(fitted, "tol", 0) * weights.sum()  # where the solver may stop
     scores = residuals.T @ x
     for excess, variance in zip(scores - scores.clip(-pull, pull), variances.T):
         spread = np.sqrt(variance @ x**2) + np.finfo(float).tiny
@@ -365,15 +367,15 @@ def _on_other_data(fitted: Any, x: Array, y: Array, p: Array, weights: Array) ->
     return False
 
 
-def _outcomes(fitted: Any, y: Any) -> Array:
-    outcomes = np.ravel(y)
-    seen = pd.unique(outcomes).tolist()
-    if set(seen) != set(fitted.classes_.tolist()):
+def _classes(fitted: Any, y: Array) -> Array:
+    """The model's class for each outcome. They may have been renamed, in the same order."""
+    codes, seen = pd.factorize(y, sort=True)
+    if len(seen) != len(fitted.classes_):
         raise InputError(
-            f"y has the values {listing(seen)}, but the model has {listing(fitted.classes_.tolist())}. "
-            "Pass the y that it was trained on."
+            f"y has the values {listing(seen.tolist())}, but the model has "
+            f"{listing(fitted.classes_.tolist())}. Pass the y that it was trained on."
         )
-    return outcomes
+    return np.asarray(fitted.classes_[codes])
 
 
 def _from_sklearn(fitted: Any, X: Any, y: Any, sample_weight: Any) -> Fit:
@@ -403,14 +405,16 @@ def _from_sklearn(fitted: Any, X: Any, y: Any, sample_weight: Any) -> Fit:
     weights = np.ones(len(matrix)) if sample_weight is None else as_counts(sample_weight, "sample_weight")
     if weights.shape != (len(matrix),):
         raise InputError(f"sample_weight must have one value for each of the {len(matrix):,} rows of X.")
-    outcomes = _outcomes(fitted, y)
+    outcomes = np.ravel(y)
+    classes = _classes(fitted, outcomes)
     p = fitted.predict_proba(X)
     foreign = _Foreign(
         outcomes, fitter, {} if sample_weight is None else {"weights": weights}, p[:, int(binary)]
     )
     fit = _by_matrix(foreign, str(getattr(y, "name", None) or "y"), matrix, fitted.fit_intercept)
     penalized = getattr(fitted, "penalty", "l2") is not None and np.isfinite(getattr(fitted, "C", 1.0))
-    other_data = _on_other_data(fitted, matrix.to_numpy(), outcomes, p, weights)
+    at_an_optimum = getattr(fitted, "refit", True)  # and not an average over folds
+    other_data = at_an_optimum and _on_other_data(fitted, matrix.to_numpy(), classes, p, weights)
     return _compared(_noted(fit, notes_of(X, y)), foreign.predicted, bool(penalized), other_data)
 
 # %% ../../nbs/families/08_adapters.ipynb #45ca273a

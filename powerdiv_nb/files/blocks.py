@@ -18,7 +18,7 @@ import pandas as pd
 
 from ..core.limits import Array
 from .cells import Numbers, Piece, Row, as_texts, filled, number
-from .columns import LONGEST_WHOLE
+from .columns import LARGEST_WHOLE
 
 # %% ../../nbs/files/06_blocks.ipynb #e3baf9c5
 class Expectation(NamedTuple):
@@ -152,7 +152,7 @@ def _exactly() -> dict[str, str]:
 
 # %% ../../nbs/files/06_blocks.ipynb #81b812be
 _VISIBLE = _among(bytes(range(33, 127)))
-_ENORMOUS = 10**LONGEST_WHOLE
+_ENORMOUS = int(LARGEST_WHOLE)
 MOST_PADDING = 4  # cells for each byte, to which pandas may pad short rows
 
 

@@ -13,7 +13,7 @@ import pandas as pd
 
 from ..core.limits import Array
 from .cells import GAPS, Numbers, Piece, Texts, as_texts, tidy
-from .columns import LONGEST_WHOLE, folded
+from .columns import LARGEST_WHOLE, LONGEST_WHOLE, folded
 
 # %% ../../nbs/files/05_words.ipynb #753390f2
 _OTHER, _WORD, _CODE, _WHOLE = range(4)
@@ -44,6 +44,7 @@ def _kinds(cells: pd.Series) -> Array:
         digits = _holds(text.isdigit())
         length = text.len().to_numpy()
         code = (_holds(text.startswith("0")) & (length > 1)) | (length > LONGEST_WHOLE)
+        code |= (length == LONGEST_WHOLE) & _holds(cells > LARGEST_WHOLE)
         kinds[digits] = np.where(code[digits], _CODE, _WHOLE)
     kinds[word] = _WORD
     return kinds
