@@ -77,7 +77,9 @@ class _Bar:
         elif done < total and time.monotonic() - self.started > self.delay and _someone_is_looking():
             from tqdm.auto import tqdm
 
-            self.bar = tqdm(desc=self.label, total=total, initial=done, leave=False)
+            self.bar = tqdm(
+                desc=self.label, total=total, initial=done, leave=False, unit_scale=total >= 10**6
+            )
 
     def close(self) -> None:
         if self.bar is not None:
