@@ -44,14 +44,14 @@ GLANCE = 50  # cells
 
 
 def _looks_plain(cells: Iterable[str], mark: str, missing: Collection[str]) -> bool:
-    figures = [cell for cell in islice(cells, GLANCE) if cell not in missing and cell.lower() not in GAPS]
+    figures = (cell for cell in islice(cells, GLANCE) if cell not in missing and cell.lower() not in GAPS)
     return all(map(_PLAIN[mark].fullmatch, figures))
 
 
 def _seems_numeric(part: Part, expected: Expectation) -> bool:
     if isinstance(part, Numbers):
         return True
-    cells = part.cells if isinstance(part, Texts) else part.iloc[:GLANCE].tolist()
+    cells = part.cells if isinstance(part, Texts) else part.array
     return _looks_plain(cells, expected.mark, expected.missing)
 
 

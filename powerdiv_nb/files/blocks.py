@@ -129,12 +129,12 @@ def _firsts(*masks: Array) -> list[int]:
     return [int(mask.argmax()) for mask in masks if mask.any()]
 
 
-def _leading_zeros(data: Array, ends: Array) -> Array:
-    """The cells that may begin with a zero and another digit, given where each ends."""
-    heads = np.concatenate([data[:1], data[1:].take(ends[:-1])])
-    cells = np.flatnonzero((heads == _ZERO) | (heads <= _QUOTE))  # or padding, which sorts before it
-    starts, _ = _trimmed(data, np.where(cells, ends[cells - 1] + 1, 0), ends[cells])
-    return cells[(data[starts] == _ZERO) & (data.take(starts + 1, mode="clip") - _ZERO < 10)]
+def _leading_zeros(data: Array, delimiter: str) -> Array:
+    """Where a zero stands before another digit, at the start of a cell or after its padding."""
+    opening = (data == ord(delimiter)) | (data <= _QUOTE)  # line ends, spaces and tabs sort before it
+    found = (data[:-1] == _ZERO) & (data[1:] - _ZERO < 10)
+    found[1:] &= opening[:-2]
+    return np.flatnonzero(found)
 
 
 def _spellings(data: Array, starts: Array, ends: Array) -> Array:
@@ -228,7 +228,7 @@ class Surveyed(Block):
     @cached_property
     def _coded(self) -> set[int]:
         """The columns that may have a leading zero."""
-        cells = _leading_zeros(self.data, self.closes)
+        cells = self.closes.searchsorted(_leading_zeros(self.data, self.delimiter))
         return set(np.unique(cells - self.first[self.first.searchsorted(cells, "right") - 1]).tolist())
 
     def _marked(self, mark: str) -> Array:
