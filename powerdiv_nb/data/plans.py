@@ -37,6 +37,8 @@ class Plan:
     levels: Any = None
     series: str | None = None
     exclude: Any = None
+    zeros: str | None = None
+    nonparallel: Any = None
 
     @cached_property
     def frame(self) -> pd.DataFrame:
@@ -136,9 +138,8 @@ def planned_groups(plan: Plan, categories: list[Any], sizes: Array, suffix: str 
     frame = _covariates(plan)
     size = unused_name("size", frame)
     read = partial(_sizes_only, categories)
-    return regression_table(
-        _formula(plan, suffix), frame.assign(**{size: sizes}), read, size=size, **_roles(plan)
-    )
+    sized = frame.assign(**{size: sizes})
+    return regression_table(_formula(plan, suffix), sized, read, zeros=plan.zeros, size=size, **_roles(plan))
 
 # %% ../../nbs/data/18_plans.ipynb #c298ecf3
 def is_series(plan: Plan) -> bool:

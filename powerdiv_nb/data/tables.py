@@ -6,7 +6,7 @@
 __all__ = ['LARGEST_OFFSET', 'FEWEST_OFFSETS', 'Table', 'Entries', 'RegressionTable', 'regression_table']
 
 # %% ../../nbs/data/15_tables.ipynb #06ac90bc
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -77,6 +77,7 @@ class RegressionTable(Table):
     history: History | None  # for a series of single observations
     row_labels: pd.Index | None = None  # the index of the user's data
     offset: Array | None = None  # (groups, 1): the sum of the formula's offsets
+    zeros: "RegressionTable | None" = None  # the same groups, with the covariates of their extra zeros
 
 # %% ../../nbs/data/15_tables.ipynb #0c62315e
 class _Rows(NamedTuple):
@@ -113,9 +114,9 @@ def _with_levels(formula: Formula, frame: pd.DataFrame, keep: Array, notes: list
 
 
 def _usable(
-    formula: Formula, frame: pd.DataFrame, used: list[str], roles: dict[str, str], notes: list[str]
+    formulas: list[Formula], frame: pd.DataFrame, used: list[str], roles: dict[str, str], notes: list[str]
 ) -> _Rows:
-    in_time = _in_time(formula, roles)
+    in_time = _in_time(formulas[0], roles)
     keep = complete_rows(frame, used, notes)
     depth = None
     for role in ("weights", "trials"):
@@ -126,7 +127,8 @@ def _usable(
                 notes.append(f"Dropped {plural(len(empty), 'row')} with {roles[role]} = 0.")
     if not keep.any():
         raise InputError("The data hold no observations.")
-    keep = _with_levels(formula, frame, keep, notes)
+    for formula in formulas:
+        keep = _with_levels(formula, frame, keep, notes)
     position = np.flatnonzero(keep)
     if in_time:
         labels = pd.factorize(frame[roles["series"]])[0] if "series" in roles else np.zeros(len(frame), int)
@@ -181,6 +183,12 @@ def _offset(formula: Formula, values: pd.DataFrame, lagged: list[str]) -> Array 
     return np.sum(parts, axis=0)[:, None] if parts else None
 
 # %% ../../nbs/data/15_tables.ipynb #2643a7c3
+_TOO_HEAVY = {
+    False: "Leave out groups='rows', so that rows are pooled.",
+    True: "A weight says how many rows are alike. If it is a time or a size, it is an exposure or the trials.",
+}
+
+
 def _group(response: Response, weight: Array, keys: pd.DataFrame | None) -> tuple[Entries, Array]:
     """Send each entry to its group. Also return one row of each group."""
     row = response.row
@@ -189,9 +197,7 @@ def _group(response: Response, weight: Array, keys: pd.DataFrame | None) -> tupl
     if keys is not None:
         group, example = pool(keys)
         return Entries(row, group[row], category, count * weight[row]), example
-    within_limit(
-        "cells", weight.sum() * len(response.categories), "Leave out groups='rows', so that rows are pooled."
-    )
+    within_limit("cells", weight.sum() * len(response.categories), _TOO_HEAVY[response.grouped])
     copies = weight.astype(np.int64)
     entry = np.repeat(np.arange(len(row)), copies[row])
     copy = np.arange(len(entry)) - np.repeat(np.cumsum(copies[row]) - copies[row], copies[row])
@@ -351,18 +357,48 @@ def _offset_doubts(formula: Formula, values: pd.DataFrame, exposure: str | None)
                 notes.append(doubted(f"{finding} For an exposure, write offset(log({name}))."))
     return notes
 
+# %% ../../nbs/data/15_tables.ipynb #8da86b2f
+def _zeros_formula(formula: Formula, zeros: Any, frame: pd.DataFrame, roles: dict[str, str]) -> Formula:
+    if not isinstance(zeros, str) or not zeros.lstrip().startswith("~"):
+        raise InputError(
+            f"zeros must be a formula with nothing left of ~, such as '~ 1' or '~ x', not {zeros!r}."
+        )
+    second = parse_for(formula.text.partition("~")[0] + zeros.strip(), frame, list(roles.values()))
+    if _in_time(second, {}):
+        raise InputError("zeros cannot hold a lag. Add the shifted column to the data, and name that.")
+    return second
+
+
+def _right_side(
+    formula: Formula, values: pd.DataFrame, matrix: Array, recipe: Any, example: Array, lagged: list[str]
+) -> dict[str, Any]:
+    """The fields of a table that come from right of ~. `example` holds one row of each group."""
+    offset = _offset(formula, values, lagged)
+    if not np.array_equal(example, np.arange(len(values))):
+        matrix = matrix[:, example]
+        values = values.iloc[example]
+    return {
+        "formula": formula,
+        "values": values[formula.aliases(formula.factors)] if formula.offsets else values,
+        "matrix": matrix,
+        "names": tuple(map(formula.named, recipe.column_names)),
+        "terms": {str(term): at for term, at in recipe.term_indices.items()},
+        "offset": None if offset is None else offset[example],
+    }
+
 # %% ../../nbs/data/15_tables.ipynb #301fcee0
 def regression_table(
-    text: str, data: Any, read: Reader, groups: Any = None, **options: Any
+    text: str, data: Any, read: Reader, groups: Any = None, zeros: str | None = None, **options: Any
 ) -> RegressionTable:
     """Build the table. `options` name columns, which `read` receives under those keywords."""
     frame = as_frame(data)
     notes = notes_of(frame)
     formula, roles, by = _request(text, frame, groups, options, notes)
-    notes += formula.remarks()
-    names = [*(v.column for v in formula.variables.values()), *roles.values(), *(by or [])]
+    formulas = [formula] if zeros is None else [formula, _zeros_formula(formula, zeros, frame, roles)]
+    notes += [remark for each in formulas for remark in each.remarks()]
+    names = [*(v.column for each in formulas for v in each.variables.values()), *roles.values(), *(by or [])]
     used = [column_name(frame, "The formula", name, notes) for name in dict.fromkeys(names)]
-    rows = _usable(formula, frame, used, roles, notes)
+    rows = _usable(formulas, frame, used, roles, notes)
     notes += _label_doubts(frame, rows)
 
     extras = {role: rows.frame[name] for role, name in roles.items()}
@@ -372,7 +408,6 @@ def regression_table(
     modelled = _modelled(formula, rows, response, notes)
     values = _covariates(formula, rows, modelled, lagged, notes)
     matrix, recipe = model_matrix(formula, values)
-    offset = _offset(formula, values, lagged)
 
     history = None
     keys = None
@@ -384,9 +419,6 @@ def regression_table(
     weight = column_counts(extras["weights"])[modelled] if weighted else np.ones(len(modelled))
     entries, example = _group(_only(response, modelled, len(rows.frame)), weight, keys)
     labels = _labels(keys, example, values.index)
-    if not np.array_equal(example, np.arange(len(values))):
-        matrix = matrix[:, example]
-        values = values.iloc[example]
     counts = _tabulate(entries, len(example), len(response.categories))
     if rows.depth is None and "size" not in roles:  # a series, or a plan, is no table of counts
         entered = entries._replace(row=modelled[entries.row])
@@ -394,21 +426,21 @@ def regression_table(
         notes += _margin_doubts(rows.frame, entered, tabulated=weighted or response.grouped)
         notes += _frequency_doubts(frame, used, options, response)
     notes += _offset_doubts(formula, values, roles.get("exposure"))
+    other = None if zeros is None else _covariates(formulas[1], rows, modelled, [], notes)
 
-    return RegressionTable(
+    table = RegressionTable(
         counts=counts,
         groups=labels,
         categories=response.categories,
         notes=tuple(dict.fromkeys(notes)),
-        formula=formula,
-        values=values[formula.aliases(formula.factors)] if formula.offsets else values,
-        matrix=matrix,
-        names=tuple(map(formula.named, recipe.column_names)),
-        terms={str(term): at for term, at in recipe.term_indices.items()},
         extras={role: column.to_numpy()[modelled[example]] for role, column in extras.items()},
         entries=entries._replace(row=rows.position[modelled][entries.row]),
         n_rows=len(frame),
         history=history,
         row_labels=frame.index,
-        offset=None if offset is None else offset[example],
+        **_right_side(formula, values, matrix, recipe, example, lagged),
     )
+    if other is None:
+        return table
+    fields = _right_side(formulas[1], other, *model_matrix(formulas[1], other), example, [])
+    return replace(table, zeros=replace(table, **fields))

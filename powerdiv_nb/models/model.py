@@ -126,6 +126,10 @@ class Model(ABC):
         kernel = batch.law.log_kernel(batch.counts, batch.expected, batch.totals)
         return float(kernel[0]) + batch.law.log_constant(batch.counts)
 
+    def predicted(self, theta: Array) -> Array:
+        """`probabilities`, for rows that the estimate did not have to suit."""
+        return self.probabilities(theta)
+
     def covariance(self, batch: "Batch") -> Array:
         """That of θ. A law's own parameters have no direction, so with any the curvature is used."""
         if not batch.law.parameters:

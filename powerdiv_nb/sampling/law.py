@@ -139,6 +139,14 @@ class Law(ABC):
         """The part of one table's log-likelihood that `log_kernel` leaves out to save work."""
         return 0.0
 
+    def log_orderings(self, rows: Array) -> float:
+        """What else the full log-likelihood of rows of counts holds. `rows` has the shape (K, rows)."""
+        return 0.0
+
+    def tails(self, counts: Array, expected: Array, totals: Array) -> tuple[Array, Array, Array]:
+        """The chance that each cell would hold fewer than its count, just as many, and more."""
+        raise self.lacks("`tails`", "which quantile residuals need.")
+
     @property
     def deviance(self) -> Divergence:
         """Twice the log-likelihood that each cell loses against a perfect fit."""

@@ -105,7 +105,11 @@ def _as_family(family: Any) -> type[Model]:
 
 
 def _refuse_stray_options(family: type[Model], plan: Plan) -> None:
-    given = {name for name in ("levels", "series", "exclude") if getattr(plan, name) is not None}
+    given = {
+        name
+        for name in ("levels", "series", "exclude", "zeros", "nonparallel")
+        if getattr(plan, name) is not None
+    }
     if plan.link != Plan.link and (family.only_link is None or plan.link != family.only_link):
         given.add("link")
     if stray := sorted(given - set(family.plan_options)):
@@ -126,6 +130,7 @@ def design(
     family: str | type[Model], formula: str | None = None, data: Any = None, *, params: Any,
     sizes: Any,
     link: str = "logit", levels: Sequence[Any] | None = None, series: str | None = None, exclude: Any = None,
+    zeros: str | None = None, nonparallel: str | Sequence[str] | None = None,
 ) -> Fit:  # fmt: skip
     """Describe a planned study, so that its tests can be simulated before there are any counts.
 
@@ -141,7 +146,7 @@ def design(
         each category but the first. For "fixed" they are the probabilities.
     sizes : number, array or column name
         The observations in each group: the exposure for "poisson", and the total for "loglinear".
-    link, levels, series, exclude
+    link, levels, series, exclude, zeros, nonparallel
         As for the family's `fit_` function. `levels` names the categories, with a binomial success last.
 
     Examples
@@ -151,4 +156,5 @@ def design(
     >>> plan.expected.round(1).to_numpy().tolist()
     [[5.4, 14.6], [10.0, 10.0], [14.6, 5.4]]
     """
-    return _planned(_as_family(family), Plan(formula, data, params, sizes, link, levels, series, exclude))
+    plan = Plan(formula, data, params, sizes, link, levels, series, exclude, zeros, nonparallel)
+    return _planned(_as_family(family), plan)
