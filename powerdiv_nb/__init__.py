@@ -9,11 +9,11 @@ Modules:
 
 # %% auto #0
 __all__ = ['check', 'gof', 'Fit', 'Report', 'Result', 'InputError', 'ReliabilityWarning', 'fit_binomial', 'fit_multinomial',
-           'fit_ordinal', 'fit_poisson', 'fit_loglinear', 'fit_fixed', 'fit_symbolic', 'from_model', 'multinomial_test',
-           'compound_test', 'independence_test', 'compare', 'select', 'partition_test', 'hosmer_lemeshow', 'stukel',
-           'sum_of_squares', 'power_divergence', 'Power', 'Bounded', 'Gaussian', 'Phi', 'Renyi', 'SharmaMittal',
-           'Bhattacharyya', 'design', 'simulate_size', 'simulate_power', 'sample_size', 'optimal_divergence',
-           'datasets', 'read_table', 'plots', 'symbolic', 'explore']
+           'fit_ordinal', 'fit_poisson', 'fit_loglinear', 'fit_fixed', 'fit_negative_binomial', 'fit_beta_binomial',
+           'fit_symbolic', 'from_model', 'multinomial_test', 'compound_test', 'independence_test', 'compare', 'select',
+           'partition_test', 'hosmer_lemeshow', 'stukel', 'sum_of_squares', 'power_divergence', 'Power', 'Bounded',
+           'Gaussian', 'Phi', 'Renyi', 'SharmaMittal', 'Bhattacharyya', 'design', 'simulate_size', 'simulate_power',
+           'sample_size', 'optimal_divergence', 'datasets', 'read_table', 'plots', 'symbolic', 'explore']
 
 # %% ../nbs/00_init.ipynb #83e15512
 import importlib as _importlib
@@ -27,11 +27,13 @@ from .core.result import Result
 from .data import datasets
 from .data.statistic import power_divergence
 from .families.adapters import from_model
+from .families.beta_binomial import fit_beta_binomial
 from .families.binomial import fit_binomial
 from .families.custom import fit_symbolic
 from .families.fixed import fit_fixed
 from .families.loglinear import fit_loglinear
 from .families.multinomial import fit_multinomial
+from .families.negative_binomial import fit_negative_binomial
 from .families.ordinal import fit_ordinal
 from .families.poisson import fit_poisson
 from .files.reader import read_table
@@ -57,7 +59,7 @@ if _typing.TYPE_CHECKING:
 _all_ = [
     "check", "gof", "Fit", "Report", "Result", "InputError", "ReliabilityWarning",
     "fit_binomial", "fit_multinomial", "fit_ordinal", "fit_poisson", "fit_loglinear", "fit_fixed",
-    "fit_symbolic", "from_model",
+    "fit_negative_binomial", "fit_beta_binomial", "fit_symbolic", "from_model",
     "multinomial_test", "compound_test", "independence_test", "compare", "select",
     "partition_test", "hosmer_lemeshow", "stukel", "sum_of_squares",
     "power_divergence", "Power", "Bounded", "Gaussian", "Phi", "Renyi", "SharmaMittal", "Bhattacharyya",

@@ -184,7 +184,7 @@ def _from_inside(model: Model, counts: Array, totals: Array, start: Array, solut
     for pseudo in 10.0 ** -np.arange(1, 8):
         padded = counts + pseudo * empty
         before = theta
-        stage = maximize(model, padded, model.law.totals(padded), theta, 1e-3 * pseudo)
+        stage = maximize(model, padded, model.law.totals(padded), theta, 1e-3 * pseudo, bounds=model.bounds)
         theta = stage.theta
     for whole, part in zip(solution, stage._replace(step=theta - before)):
         whole[..., stuck[stage.converged]] = part[..., stage.converged]
@@ -202,7 +202,7 @@ def _refit(
     if len(start) == 0:
         expected = model.probabilities(start[:, :1]) * totals
         return Batch(model, law, counts, totals, np.empty((0, tables)), expected, ~separated, separated)
-    solution = maximize(model, counts, totals, start, tolerance)
+    solution = maximize(model, counts, totals, start, tolerance, bounds=model.bounds)
     if tolerance >= TOLERANCE and not solution.converged.all():
         _from_inside(model, counts, totals, start, solution)
     expected = model.probabilities(solution.theta) * totals
@@ -219,14 +219,17 @@ def fit_batch(
 ) -> Batch:
     """Fit every table in `counts`. Give `totals` if they are shared, and `law` if not the model's."""
     law = law or model.law
-    return _refit(model.given(counts), law, counts, law.totals(counts) if totals is None else totals, start)
+    totals = law.totals(counts) if totals is None else totals
+    return _refit(model.given(counts), law, counts, totals, model.restart(start))
 
 
 def estimate(model: Model, counts: Array, start: Array | None = None) -> Batch:
     """Fit one table, of shape (J, K)."""
     counts = np.ascontiguousarray(counts.T)[..., None]
     totals = model.law.totals(counts)
-    batch = _refit(model, model.law, counts, totals, model.start(counts) if start is None else start)
+    batch = _refit(
+        model, model.law, counts, totals, model.start(counts) if start is None else model.restart(start)
+    )
     if batch.converged[0] and not batch.separated[0] and counts.shape[1] < LONG_TABLE:
         polished = _refit(model, model.law, counts, totals, batch.theta, 1e-17 + 1e-24 * counts.sum())
         return polished if polished.converged[0] else batch

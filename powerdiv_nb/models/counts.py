@@ -65,7 +65,7 @@ class CountRegression(Regression):
 
     def link_directions(self, batch: Batch) -> Sequence[Block]:
         eta = self.columns.dot(self.beta(batch.theta))
-        return [Block(np.square(eta - eta.mean(0))[None])]
+        return [Block(batch.tangent.space.pattern(np.square(eta - eta.mean(0))[None]))]
 
     def own_suspects(self, table: RegressionTable, variables: list[Feature]) -> list[Suspect]:
         advice = f"Try transforming the covariates of {table.formula.text.strip()}"
@@ -91,8 +91,12 @@ class CountRegression(Regression):
         return pd.Series((totals if self.offset is None else np.exp(self.offset))[:, 0], name="exposure")
 
 # %% ../../nbs/models/13_counts.ipynb #8eda20a1
-def fit_counts(family: type[CountRegression], formula: str, data: Any, exposure: str | None = None) -> Fit:
+def fit_counts(
+    family: type[CountRegression], formula: str, data: Any, exposure: str | None = None,
+    weights: str | None = None, zeros: str | None = None,
+) -> Fit:  # fmt: skip
     """Fit a family of counts to the user's data."""
-    table = regression_table(formula, data, partial(count_response, model=family.law.name), exposure=exposure)
+    read = partial(count_response, model=family.law.name)
+    table = regression_table(formula, data, read, zeros=zeros, exposure=exposure, weights=weights)
     offset = None if exposure is None else np.log(table.extras["exposure"].astype(float))[:, None]
     return fit_regression(family, table, offset=offset)

@@ -20,7 +20,7 @@ from ..core.limits import Array
 from ..data.lags import History
 from ..data.plans import Plan
 from ..data.tables import Table
-from .solver import Objective
+from .solver import Bounds, Objective
 from .tangent import Block, inverse_information
 from ..sampling.law import Law
 from ..sampling.spaces import Space
@@ -103,7 +103,31 @@ class Model(ABC):
     def coding(self) -> tuple[list[str], Array]:
         """The names of the user's parameters, and the matrix that gives them from θ."""
 
+    @property
+    def bounds(self) -> Bounds | None:
+        """Those of θ, if it has any."""
+        return None
+
+    def restart(self, theta: Array) -> Array:
+        """Starting values for other tables, from an estimate."""
+        return theta
+
+    def held(self, batch: "Batch") -> Array:
+        """Which entries of θ lie on a bound."""
+        if self.bounds is None:
+            return np.zeros(batch.theta.shape, bool)
+        return self.bounds.blocked(batch.theta, np.zeros(1))
+
+    @property
+    def plain(self) -> "Model":
+        """The model for the same means, without a law's extra parameters."""
+        return self
+
     # What is reported of a single fit
+
+    def remarks(self, batch: "Batch") -> list[str]:
+        """Notes on the estimate."""
+        return []
 
     @property
     def has_offset(self) -> bool:
@@ -125,6 +149,10 @@ class Model(ABC):
     def loglik(self, batch: "Batch") -> float:
         kernel = batch.law.log_kernel(batch.counts, batch.expected, batch.totals)
         return float(kernel[0]) + batch.law.log_constant(batch.counts)
+
+    def unbounded(self, batch: "Batch") -> Array:
+        """As columns, directions of θ that run to infinity although no expected count vanishes."""
+        return np.empty((len(batch.theta), 0))
 
     def predicted(self, theta: Array) -> Array:
         """`probabilities`, for rows that the estimate did not have to suit."""
@@ -149,6 +177,10 @@ class Model(ABC):
 
     def suspects(self, table: Any) -> list[Suspect]:
         return []
+
+    def covariate_blocks(self, batch: "Batch") -> Sequence[Block]:
+        """The directions that a further covariate would extend."""
+        return [block for block in batch.tangent.blocks if block.columns is not None]
 
     def link_directions(self, batch: "Batch") -> Sequence[Block]:
         """Directions in which the link could bend."""

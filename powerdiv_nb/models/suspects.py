@@ -91,7 +91,7 @@ def features(table: RegressionTable) -> list[Feature]:
 def _added(build: Build, batch: Batch) -> Sequence[Block]:
     """New columns, entering the model as its own covariates do."""
     columns = Dense(build(batch))
-    return [Block(block.pattern, columns) for block in batch.tangent.blocks if block.columns is not None]
+    return [Block(block.pattern, columns) for block in batch.model.covariate_blocks(batch)]
 
 
 def _missing(

@@ -161,7 +161,7 @@ def standardized_residuals(tangent: Tangent) -> Array:
                 )
     variance = space.variance - space.weight**2 * leverage
     free = variance > NONE_LEFT * space.variance
-    return space.cells(np.where(free, space.residual, 0) / np.sqrt(np.where(free, variance, 1)))
+    return space.standardized(np.where(free, space.residual, 0) / np.sqrt(np.where(free, variance, 1)))
 
 
 def cell_directions(tangent: Tangent) -> Array:

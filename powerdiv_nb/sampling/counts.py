@@ -43,7 +43,7 @@ class CountSpace(Space):
 
     @cached_property
     def fourth(self) -> Array:
-        return np.abs(_fourth_cumulant(self.law, self.expected)) * self.scale**4
+        return np.abs(self.law.fourth_cumulant(self.expected)) * self.scale**4
 
     def linear(self, coefficients: Array) -> Array:
         return coefficients / self.scale
@@ -103,7 +103,6 @@ def count_nodes(law: "CountLaw", mu: Array) -> Iterator[tuple[Array, Array, Arra
 
 
 def _fourth_cumulant(law: "CountLaw", expected: Array) -> Array:
-    """For each cell of one table."""
     out = np.zeros(expected.size)
     live = np.flatnonzero(expected > 0)
     mu = expected.ravel()[live]
@@ -203,6 +202,23 @@ class CountLaw(Law):
         total = expected.sum()  # all the rows are treated as one sample
         shares, distance = move(expected.T / total, np.array([max(total, 1)]))
         return shares.T * total, distance
+
+    def fourth_cumulant(self, expected: Array) -> Array:
+        """For each cell of one table."""
+        return _fourth_cumulant(self, expected)
+
+    def tails(self, counts: Array, expected: Array, totals: Array) -> tuple[Array, Array, Array]:
+        below, above = np.zeros((2, counts.size))
+        live = np.flatnonzero(expected > 0)
+        for at, x, weight in count_nodes(self, expected.ravel()[live]):
+            y = counts.ravel()[live[at], None]
+            below[live[at]] = (weight * (x < y)).sum(1)
+            above[live[at]] = (weight * (x > y)).sum(1)
+        return (
+            below.reshape(counts.shape),
+            np.exp(self.log_pmf(counts, expected)),
+            above.reshape(counts.shape),
+        )
 
     def space(self, counts: Array, expected: Array) -> Space:
         if expected.shape[-1] == 1:  # the resamples of a fit need not be tried again

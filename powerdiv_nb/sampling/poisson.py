@@ -14,9 +14,9 @@ from ..core.errors import InputError
 from ..core.interpolation import quick_poisson_cells
 from ..core.limits import Array
 from ..core.moments import CellMoments, poisson_cells
-from .counts import CountLaw
-from .law import Law
+from .law import Law, Slopes
 from .spaces import PoissonSpace, Space
+from .stepped import SteppedLaw
 
 # %% ../../nbs/sampling/04_poisson.ipynb #b58e1ede
 class PoissonCells(Law):
@@ -46,7 +46,7 @@ class PoissonCells(Law):
         return np.exp(-expected)
 
 # %% ../../nbs/sampling/04_poisson.ipynb #697fff38
-class PoissonLaw(PoissonCells, CountLaw, cells_are_poisson=True):
+class PoissonLaw(PoissonCells, SteppedLaw, cells_are_poisson=True):
     """Independent Poisson counts."""
 
     name = "Poisson"
@@ -60,14 +60,20 @@ class PoissonLaw(PoissonCells, CountLaw, cells_are_poisson=True):
     def variance(self, expected: Array) -> Array:
         return expected
 
-    def log_pmf(self, counts: Array, expected: Array) -> Array:
-        return special.xlogy(counts, expected) - expected - special.gammaln(counts + 1)
-
     def log_kernel(self, counts: Array, expected: Array, totals: Array) -> Array:
         return (special.xlogy(counts, expected) - expected).sum((0, 1))
 
-    def log_constant(self, counts: Array) -> float:
-        return -float(special.gammaln(counts + 1).sum())
+    def slopes(self, counts: Array, mean: Array) -> Slopes:
+        return Slopes(special.xlogy(counts, mean) - mean, [counts - mean], [[mean]])
+
+    def ratio(self, mean: Array) -> tuple[Array, Array | float]:
+        return mean, 0.0
+
+    def fewer(self, counts: Array, mean: Array) -> Array:
+        return np.where(counts > 0, special.gammaincc(np.maximum(counts, 1), mean), 0.0)
+
+    def more(self, counts: Array, mean: Array) -> Array:
+        return special.gammainc(counts + 1, mean)
 
     def space(self, counts: Array, expected: Array) -> Space:
         return PoissonSpace(counts, expected)

@@ -64,6 +64,10 @@ class Space(ABC):
         """Values laid out like `residual`, as a table."""
         return residual
 
+    def standardized(self, z: Array) -> Array:
+        """Each cell's standardized residual, from those laid out like `residual`."""
+        return self.cells(z)
+
     def by_row(self, columns: Array) -> Array:
         """Columns of shape (P, rows, B), laid out so that they multiply a table."""
         return columns[:, None]
