@@ -13,7 +13,7 @@ import numpy as np
 from ..core.limits import Array
 from ..core.result import LEVEL
 from .battery import Findings, Member, by_resampling, enlist
-from .culprit import Symptom, culprit, symptom
+from .culprit import Misshapen, Symptom, culprit, misshapen, symptom
 from .large import by_limit
 from .misfit import is_slight, misfit_size, overall
 from ..inference.gof import impossible_cells, nothing_to_test
@@ -62,12 +62,20 @@ class Diagnosis(NamedTuple):
     order: Array  # of the members, most significant first
     misfit: float
     slight: bool
-    symptom: Symptom | None  # if misfit was found, and the culprit is a divergence
+    symptom: Symptom | Misshapen | None  # if misfit was found, and the culprit is a divergence
 
     @property
     def found(self) -> bool:
         """Whether misfit was."""
         return self.pvalue <= LEVEL
+
+
+def _behind(fit: Fit, member: Member) -> Symptom | Misshapen | None:
+    if member.divergence is None:
+        return None
+    if member.classes is None:
+        return symptom(fit, member.divergence)
+    return misshapen(fit, member.divergence, member.classes)
 
 
 def diagnose(
@@ -92,5 +100,5 @@ def diagnose(
         order=np.lexsort((-findings.evidence, others, findings.pvalues, findings.adjusted)),
         misfit=misfit,
         slight=is_slight(fit, misfit),
-        symptom=symptom(fit, member.divergence) if member.divergence and pvalue <= LEVEL else None,
+        symptom=_behind(fit, member) if pvalue <= LEVEL else None,
     )

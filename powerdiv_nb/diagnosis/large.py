@@ -17,6 +17,7 @@ from ..core.limits import Array
 from .battery import Findings, Member, evidence_of
 from .minp import step_down
 from ..inference.adequacy import STRICT, chi2_doubt, normal_doubt
+from ..inference.frequency_limit import frequency_doubt, scaled_chi2
 from ..inference.nulls import chi2_pvalue, normal_pvalue
 from ..inference.scores import effective_count, surprise
 from ..inference.standardize import for_resampling
@@ -49,6 +50,10 @@ def _limit(fit: Fit, member: Member) -> _Limit:
         few = suspect.effective is None or suspect.effective(batch) < FEWEST
         biased = len(batch.theta) > MOST_PARAMETERS * np.sqrt(2 * fit.df)
         return _Limit(normal_pvalue(member.statistic, "two-sided"), doubt=TOO_FEW if few or biased else "")
+    if member.classes is not None:
+        limit = scaled_chi2(batch, member.classes)
+        pvalue = chi2_pvalue(member.statistic / limit.scale[0], limit.df[0])
+        return _Limit(pvalue, doubt=frequency_doubt(batch, member.classes, limit))
     if not chi2_doubt(fit, member.divergence, STRICT):
         return _Limit(chi2_pvalue(member.statistic, member.df))
     side = "two-sided" if member.two_sided else "greater"

@@ -8,9 +8,12 @@ __all__ = ['LONG_WORK', 'AMPLE', 'STRAIGHT', 'is_long_work', 'large_sample_metho
 # %% ../../nbs/inference/08_choice.ipynb #8d62801b
 from contextlib import suppress
 
+from ..core.divergences import finite_at_zero
 from .adequacy import STRICT, chi2_doubt, live_means, normal_doubt
 from .exact.cost import QUICK
 from .exact.enumeration import TooCostly
+from .frequencies import MANY_ROWS
+from .frequency_limit import frequency_doubt
 from .methods import Answer, Question, by_exact
 from ..models.fit import Fit
 
@@ -21,12 +24,20 @@ STRAIGHT = 0.01  # df^1.5/n, below which a transformed divergence such as Rényi
 
 
 def is_long_work(fit: Fit) -> bool:
+    if fit.batch.law.by_frequency:
+        return fit.n_groups >= MANY_ROWS
     return fit.batch.counts.size + len(fit.batch.theta) ** 2 > LONG_WORK
 
 
 def large_sample_method(question: Question) -> str:
     """The limit law that is as accurate as the bootstrap, or else "bootstrap"."""
     fit = question.fit
+    if question.classes is not None:
+        if fit.n_groups < MANY_ROWS or not finite_at_zero(question.divergence):
+            return "bootstrap"
+        return (
+            "bootstrap" if frequency_doubt(fit.batch, question.classes, question.statistics.limit) else "chi2"
+        )
     long = is_long_work(fit)
     ample = long or live_means(fit.batch).min() >= AMPLE
     linear = question.measure is question.divergence or fit.df**1.5 < STRAIGHT * fit.batch.size[0]

@@ -25,6 +25,7 @@ from ..families.adapters import from_model
 from .adequacy import sparseness
 from .bootstrap import as_resamples
 from .choice import automatic
+from .frequencies import Classes, classes_of
 from .methods import METHODS, Answer, Question
 from .nulls import refutation, reproduced
 from ..models.fit import NOT_CONVERGED, Fit, cell_names
@@ -43,12 +44,13 @@ def testable(fit: Any) -> Fit:
 
 
 def default_alternative(fit: Fit) -> str:
-    return "two-sided" if fit.batch.mostly_single else "greater"
+    return "two-sided" if fit.batch.mostly_single and not fit.batch.law.by_frequency else "greater"
 
 # %% ../../nbs/inference/09_gof.ipynb #dc398e71
 def ask(
     fit: Fit, divergence: DivergenceLike, *, sampling: str | None = None, alternative: str | None = None,
     n_resamples: int = 9999, standardize: bool = True, rng: Seed = None, n_jobs: int | None = 1,
+    table: str | None = None,
 ) -> Question:  # fmt: skip
     """Validate the options of a test."""
     if sampling is not None:
@@ -56,6 +58,9 @@ def ask(
         fit = replace(fit, batch=fit.batch.under(scheme))
     if alternative is None:
         alternative = default_alternative(fit)
+    if table is None:
+        table = "frequencies" if fit.batch.law.by_frequency else "cells"
+    by_frequency = one_of("table", table, ("cells", "frequencies")) == "frequencies"
     return Question(
         fit,
         alternative=one_of("alternative", alternative, ("greater", "less", "two-sided")),
@@ -64,6 +69,7 @@ def ask(
         n_resamples=as_resamples(n_resamples),
         rng=as_generator(rng),
         n_jobs=as_jobs(n_jobs),
+        classes=classes_of(fit.batch) if by_frequency else None,
     )
 
 # %% ../../nbs/inference/09_gof.ipynb #ad95634c
@@ -116,12 +122,32 @@ def _contributions(fit: Fit, divergence: Divergence) -> pd.DataFrame:
     return frame.sort_values("contribution", ascending=False, kind="stable", ignore_index=True)
 
 # %% ../../nbs/inference/09_gof.ipynb #2835da2f
+def _frequency_contributions(question: Question, classes: Classes) -> pd.DataFrame:
+    observed, expected, _ = (values[..., 0] for values in question.statistics.table)
+    frame = pd.DataFrame({"group": 0, "category": classes.labels, "observed": observed.astype(np.int64)})
+    frame = frame.assign(expected=expected, contribution=question.divergence.cells(observed, expected))
+    return frame.sort_values("contribution", ascending=False, kind="stable", ignore_index=True)
+
+
+def _compared(question: Question) -> tuple[str, dict[str, Any], Callable[[], pd.DataFrame]]:
+    """What was compared: the start of a title, some diagnostics, and what builds the contributions."""
+    fit = question.fit
+    if (classes := question.classes) is None:
+        return "Goodness of fit", sparseness(fit.batch), partial(_contributions, fit, question.divergence)
+    cells = _frequency_contributions(question, classes)
+    table = (
+        cells.set_index("category").loc[classes.labels, ["observed", "expected"]].rename_axis(classes.name)
+    )
+    return f"Goodness of fit of the frequencies, by {classes.name}", {"frequencies": table}, cells.copy
+
+
 def conclude(question: Question, method: str, answer: Answer) -> Result:
     """The result of a method, with a warning if it was in doubt."""
     fit = question.fit
     notes = [*question.fit.notes, *answer.notes]
     if (
         question.total == np.inf
+        and question.classes is None
         and not impossible_cells(fit)
         and (empty := (fit.batch.counts == 0) & (fit.batch.expected > 0)).any()
     ):
@@ -133,11 +159,11 @@ def conclude(question: Question, method: str, answer: Answer) -> Result:
         advice = "" if method == "bootstrap" else "Use method='auto' or 'bootstrap'."
         notes.append(doubted(f"The {method} p-value may be unreliable: {answer.doubt}.", advice))
     fields = {"statistic": question.statistic, **answer.fields}
-    fields["diagnostics"] = {**sparseness(fit.batch), **fields.get("diagnostics", {})}
+    heading, facts, breakdown = _compared(question)
+    fields["diagnostics"] = {**facts, **fields.get("diagnostics", {})}
     return Result(
-        **fields, df=fit.df, method=method, alternative=question.alternative, notes=tuple(notes),
-        title=f"Goodness of fit, {question.measure}. {fit.title}",
-        breakdown=partial(_contributions, fit, question.divergence),
+        **fields, df=question.df, method=method, alternative=question.alternative, notes=tuple(notes),
+        title=f"{heading}, {question.measure}. {fit.title}", breakdown=breakdown,
     )  # fmt: skip
 
 
@@ -155,7 +181,7 @@ def answer(question: Question, method: str, solve: Callable[[Question], Answer] 
 def gof(
     fit: Any, divergence: DivergenceLike = 2 / 3, *, method: str = "auto", sampling: str | None = None,
     alternative: str | None = None, n_resamples: int = 9999, standardize: bool = True, rng: Seed = None,
-    n_jobs: int | None = 1,
+    n_jobs: int | None = 1, table: str | None = None,
 ) -> Result:  # fmt: skip
     """Test whether a model fits its counts, by one divergence.
 
@@ -172,6 +198,9 @@ def gof(
         By default two-sided when most groups hold one observation, and "greater" otherwise.
     n_resamples, standardize, rng, n_jobs
         For the bootstrap. The same `rng` gives the same result for any `n_jobs`.
+    table : {"cells", "frequencies"}, optional
+        Compare each cell with its expectation, or how many rows have a count of 0, 1, 2, …. The second is
+        the default for a model with extra variation or extra zeros, and also suits a Poisson model.
 
     Examples
     --------
@@ -190,5 +219,6 @@ def gof(
         standardize=standardize,
         rng=rng,
         n_jobs=n_jobs,
+        table=table,
     )
     return answer(question, one_of("method", method, ["auto", *METHODS]))

@@ -22,6 +22,8 @@ from .bartlett import bartlett_doubt, edgeworth_tails
 from .bootstrap import bootstrap_fields, cumulants, evaluate, resample
 from .exact.cost import LIMIT
 from .exact.tail import exact_tail
+from .frequencies import Classes, nominal_df
+from .frequency_limit import frequency_doubt
 from .montecarlo import sided, with_ties
 from .nulls import Statistics, Tail, Test, require, resampled_score, tail
 from .standardize import Standardized, absorbs_deviance, for_resampling
@@ -41,16 +43,23 @@ class Question:
     rng: Seed = None
     n_jobs: int = 1
     refits: tuple[Batch, ...] = ()  # resamples that are already at hand
+    classes: Classes | None = None  # if it is their frequencies that are compared, and not the cells
 
     def test(self, method: str) -> Test:
         """The question as one method would put it. It is refused if that test does not exist."""
-        test = Test(self.measure, method, self.alternative, standardize=self.standardize)
+        test = Test(
+            self.measure, method, self.alternative, standardize=self.standardize, classes=self.classes
+        )
         require(self.fit.batch, test)
         return test
 
     @cached_property
     def statistics(self) -> Statistics:
-        return Statistics(self.fit.batch)
+        return Statistics(self.fit.batch, classes=self.classes)
+
+    @property
+    def df(self) -> int:
+        return self.fit.df if self.classes is None else nominal_df(self.fit.batch, self.classes)
 
     @property
     def divergence(self) -> Divergence:
@@ -68,7 +77,8 @@ class Question:
     @property
     def z(self) -> Standardized | None:
         """None where the statistic has no moments."""
-        return self.statistics.standardized(self.divergence) if finite_at_zero(self.divergence) else None
+        has_moments = self.classes is None and finite_at_zero(self.divergence)
+        return self.statistics.standardized(self.divergence) if has_moments else None
 
 
 class Answer(NamedTuple):
@@ -79,7 +89,16 @@ class Answer(NamedTuple):
 # %% ../../nbs/inference/07_methods.ipynb #d9368c05
 def by_chi2(question: Question) -> Answer:
     found = tail(question.statistics, question.test("chi2"))
-    return Answer({"pvalue": found.pvalue[0]}, doubt=chi2_doubt(question.fit, question.divergence))
+    if question.classes is None:
+        return Answer({"pvalue": found.pvalue[0]}, doubt=chi2_doubt(question.fit, question.divergence))
+    limit = question.statistics.limit
+    scale = float(limit.scale[0])
+    df = float(limit.df[0])
+    return Answer(
+        {"pvalue": found.pvalue[0], "diagnostics": {"scale": scale, "effective_df": df}},
+        (f"Allowing for the estimates, the null law is {scale:.3g} times χ² on {df:.3g} df.",),
+        frequency_doubt(question.fit.batch, question.classes, limit),
+    )
 
 
 def _moments_of(question: Question, z: Standardized) -> Answer:
@@ -190,7 +209,7 @@ def by_bootstrap(question: Question, source: Batch | None = None) -> Answer:
         observed = question.statistic
         shown = Answer({})
         values = with_ties(resampled.values, observed)
-        if len(batch.theta) and chi2_doubt(question.fit, question.divergence):
+        if len(batch.theta) and question.classes is None and chi2_doubt(question.fit, question.divergence):
             doubt = (
                 "on sparse data the raw statistic's distribution depends on the estimates; standardize it, "
                 "with a λ above -1"

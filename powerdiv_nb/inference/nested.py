@@ -24,6 +24,7 @@ from ..core.parallel import as_generator
 from ..core.result import Result
 from ..data.tables import RegressionTable
 from .bootstrap import bootstrap_fields, resample
+from .boundary import ratio_test
 from .gof import testable
 from .montecarlo import with_ties
 from .nulls import chi2_pvalue
@@ -80,8 +81,11 @@ def _require_nested(smaller: Batch, larger: Batch) -> None:
     if not larger.law.includes(smaller.law):
         raise InputError(
             f"The first model is not nested in the second: its {smaller.law.name} law "
-            f"is not a special case of the {larger.law.name} law."
+            f"is not a special case of the second's {larger.law.name} law. Give the smaller model first, "
+            "or compare their aic."
         )
+    if larger.law.by_frequency:  # what is left to show is that their means are nested
+        smaller, larger = (estimate(each.model.plain, each.counts[..., 0].T) for each in (smaller, larger))
     jitter = np.exp(0.3 * np.sin(1.0 + np.arange(smaller.counts.size) ** 2)).reshape(smaller.counts.shape)
     typical = (
         (smaller.counts + 0.1 * smaller.counts.mean())
@@ -168,7 +172,7 @@ def _chi2(smaller: Batch, larger: Batch, value: float, df: int) -> dict[str, Any
 @checks_keywords
 def compare(
     smaller: Any, larger: Any, divergence: DivergenceLike = 0, *, statistic: str = "T_reversed",
-    method: str = "chi2",
+    method: str = "auto",
     n_resamples: int = 9999, rng: Seed = None, n_jobs: int | None = 1,
 ) -> Result:  # fmt: skip
     """Test a model against a larger one that contains it.
@@ -181,7 +185,9 @@ def compare(
         The testing divergence. It need not be the one that the fits minimized.
     statistic : {"T_reversed", "T", "S"}
         Cressie and Pardo's (11), (10) and (13). "S" at λ = 0 is always the likelihood ratio.
-    method : {"chi2", "bootstrap"}
+    method : {"auto", "chi2", "bootstrap"}
+        "auto" is χ², but bootstraps a model with extra variation or extra zeros where χ² would be wrong.
+        Those are compared by the likelihood ratio, allowing for a parameter on its boundary.
     n_resamples, rng, n_jobs
         As for `gof`.
 
@@ -197,24 +203,34 @@ def compare(
     fits = (testable(smaller), testable(larger))
     measure = as_measure(divergence)
     kind = one_of("statistic", statistic, ("T_reversed", "T", "S"))
-    method = one_of("method", method, ("chi2", "bootstrap"))
+    method = one_of("method", method, ("auto", "chi2", "bootstrap"))
     pair = _on_one_table(*fits)
     _require_nested(*pair)
     df = _degrees(*pair)
-    value, remarks = _observed(kind, measure, *pair)
-    found = (
-        _chi2(*pair, value, df)
-        if method == "chi2"
-        else _bootstrap(kind, measure, *pair, value, n_resamples, rng, n_jobs)
-    )
-    found["notes"] = tuple(dict.fromkeys([*fits[0].notes, *fits[1].notes, *remarks, *found["notes"]]))
-    return Result(
-        value,
-        df=df,
-        method=method,
-        title=f"Nested test, {kind}, {measure}. {fits[0].title}, within {fits[1].title}",
-        **found,
-    )
+    if pair[1].law.by_frequency:
+        if measure != Power(0) or kind == "T":
+            raise InputError(
+                f"A {pair[1].law.name} model differs from a smaller one in more than its means, so "
+                "only the likelihood ratio can compare them. Leave out divergence and statistic."
+            )
+        name = "likelihood ratio"
+        found = ratio_test(*pair, df, method, n_resamples, rng, n_jobs)
+    else:
+        name = f"{kind}, {measure}"
+        found = _divergence_test(kind, measure, *pair, df, method, n_resamples, rng, n_jobs)
+    found["notes"] = tuple(dict.fromkeys([*fits[0].notes, *fits[1].notes, *found["notes"]]))
+    return Result(df=df, title=f"Nested test, {name}. {fits[0].title}, within {fits[1].title}", **found)
+
+
+def _divergence_test(
+    kind: str, measure: Measure, smaller: Batch, larger: Batch, df: int, method: str, *options: Any
+) -> dict[str, Any]:
+    value, remarks = _observed(kind, measure, smaller, larger)
+    if method == "bootstrap":
+        found = {"method": method, **_bootstrap(kind, measure, smaller, larger, value, *options)}
+    else:
+        found = {"method": "chi2", **_chi2(smaller, larger, value, df)}
+    return {**found, "statistic": value, "notes": [*remarks, *found["notes"]]}
 
 # %% ../../nbs/inference/15_nested.ipynb #522e023a
 def _observed(kind: str, measure: Measure, smaller: Batch, larger: Batch) -> tuple[float, list[str]]:
@@ -256,6 +272,13 @@ class Selection(Shown):
         return Card(f"Chosen: {name}", [], [self.table.drop(columns="larger")], self.notes)
 
 # %% ../../nbs/inference/15_nested.ipynb #455b1e68
+def _names(fits: list[Fit]) -> list[str]:
+    """Their formulas, or their whole titles if they are of several families."""
+    if len({fit.family for fit in fits}) > 1:
+        return [fit.title for fit in fits]
+    return [fit.title.partition(": ")[2] or fit.title for fit in fits]
+
+
 @checks_keywords
 def select(
     fits: Sequence[Any] | Mapping[Any, Any], divergence: DivergenceLike = 0, *, statistic: str = "T_reversed",
@@ -287,11 +310,7 @@ def select(
         raise InputError("fits must be a list of two fits or more, largest first.")
     ours = [testable(fit) for fit in given]
     options = {**compare_options, "rng": as_generator(compare_options.get("rng"))}
-    names = (
-        list(fits)
-        if isinstance(fits, Mapping)
-        else [fit.title.partition(": ")[2] or fit.title for fit in ours]
-    )
+    names = list(fits) if isinstance(fits, Mapping) else _names(ours)
     steps = [
         compare(smaller, larger, divergence, statistic=statistic, **options)
         for larger, smaller in itertools.pairwise(ours)

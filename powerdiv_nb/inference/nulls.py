@@ -18,8 +18,10 @@ from ..core.divergences import Divergence, Measure, base_of, finite_at_zero, rep
 from ..core.errors import InputError
 from ..core.limits import Array
 from .bartlett import deviance_excess, edgeworth_tails, require_bartlett
+from .frequencies import Classes, frequencies
+from .frequency_limit import Scaled, scaled_chi2
 from .montecarlo import sided
-from .standardize import Standardized, for_resampling, standardized, statistic
+from .standardize import Standardized, for_resampling, standardized
 from ..models.batch import Batch
 
 # %% ../../nbs/inference/06_nulls.ipynb #451fd549
@@ -31,6 +33,7 @@ class Test(NamedTuple):
     alternative: str = "greater"
     moments: tuple[float, float] | None = None  # a stated mean and variance, for "normal"
     standardize: bool = True  # for "bootstrap"
+    classes: Classes | None = None  # if it is their frequencies that are compared, and not the cells
 
     @property
     def divergence(self) -> Divergence:
@@ -39,11 +42,19 @@ class Test(NamedTuple):
     @property
     def resamples_z(self) -> bool:
         """Whether it is the standardized statistic that is simulated."""
-        return self.method == "bootstrap" and self.standardize and finite_at_zero(self.divergence)
+        has_moments = self.classes is None and finite_at_zero(self.divergence)
+        return self.method == "bootstrap" and self.standardize and has_moments
 
 # %% ../../nbs/inference/06_nulls.ipynb #e1730b31
 def require(batch: Batch, test: Test) -> None:
     """Refuse a test that this model, law or divergence does not have."""
+    if test.classes is not None:
+        if test.method not in ("chi2", "bootstrap"):
+            raise InputError(
+                f"method={test.method!r} is derived for Poisson cells, and this test compares "
+                "the frequencies of the counts. Use method='auto', 'bootstrap' or 'chi2'."
+            )
+        return
     if test.method in ("chi2", "normal"):
         batch.law.require_limits(f"method={test.method!r}")
     if test.method in ("bartlett", "edgeworth"):
@@ -69,23 +80,43 @@ def reproduced(batch: Batch) -> Array:
 
 
 class Statistics:
-    """The statistics of a batch. With `quick`, the moments of the normal limit are interpolated."""
+    """The statistics of a batch: of its cells, or of the frequencies in some `classes`.
 
-    def __init__(self, batch: Batch, quick: bool = False) -> None:
+    With `quick`, the moments of the normal limit are interpolated.
+    """
+
+    def __init__(self, batch: Batch, quick: bool = False, classes: Classes | None = None) -> None:
         self.batch = batch
+        self.classes = classes
         self.quick = quick
         self._totals: dict[Divergence, Array] = {}
         self._standardized: dict[Divergence, Standardized] = {}
 
+    @cached_property
+    def table(self) -> tuple[Array, Array, Array]:
+        """The observed and expected counts that are compared, and their total."""
+        batch = self.batch
+        if self.classes is None:
+            return batch.counts, batch.expected, batch.size
+        observed, expected = frequencies(batch, self.classes)
+        return observed, expected, observed.sum(0)
+
+    @cached_property
+    def limit(self) -> Scaled:
+        """The multiple of χ² that a divergence tends to."""
+        if self.classes is None:
+            return Scaled(np.ones(1), self.batch.degrees.df)
+        return scaled_chi2(self.batch, self.classes)
+
     def total(self, divergence: Divergence) -> Array:
         """The sum over cells."""
         if divergence not in self._totals:
-            self._totals[divergence] = np.maximum(statistic(self.batch, divergence), 0)
+            self._totals[divergence] = np.maximum(divergence.total(*self.table), 0)
         return self._totals[divergence]
 
     def value(self, measure: Measure) -> Array:
         """The statistic that users see."""
-        return reported(measure, self.total(base_of(measure)), np.maximum(self.batch.size, 1))
+        return reported(measure, self.total(base_of(measure)), np.maximum(self.table[-1], 1))
 
     def standardized(self, divergence: Divergence) -> Standardized:
         if divergence not in self._standardized:
@@ -132,7 +163,8 @@ def normal_pvalue(z: Any, alternative: str) -> Any:
 
 def _chi2(statistics: Statistics, test: Test) -> Tail:
     value = statistics.value(test.measure)
-    return Tail(value, chi2_pvalue(value, statistics.batch.degrees.df, test.alternative))
+    scale, df = statistics.limit
+    return Tail(value, chi2_pvalue(value / scale, df, test.alternative))
 
 
 def _bartlett(statistics: Statistics, test: Test) -> Tail:
@@ -168,7 +200,7 @@ def _simulated_score(statistics: Statistics, test: Test, when_flat: float) -> Ar
 
 def resampled_score(test: Test, resamples: Batch) -> Array:
     """The values among which a table's score is ranked."""
-    return _simulated_score(Statistics(resamples), test, when_flat=0.0)
+    return _simulated_score(Statistics(resamples, classes=test.classes), test, when_flat=0.0)
 
 
 def _simulated(statistics: Statistics, test: Test) -> Tail:

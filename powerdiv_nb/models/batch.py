@@ -110,6 +110,17 @@ class Batch:
         arrays = (self.counts, self.totals, self.theta, self.expected, self.converged, self.separated)
         return Batch(self.model, self.law, *(_one_table(array, at) for array in arrays))
 
+    def rows(self, groups: Array) -> "Batch":
+        """Some groups of a regression, at the same estimates."""
+        return replace(
+            self,
+            model=self.model.regroup(groups),
+            law=self.law.rows(groups),
+            counts=self.counts[:, groups],
+            totals=self.totals[groups],
+            expected=self.expected[:, groups],
+        )
+
     def under(self, sampling: str | None) -> "Batch":
         """The same fit under another sampling scheme, if one is named."""
         if self.model.serial and sampling == "poisson":

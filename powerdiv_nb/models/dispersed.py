@@ -110,7 +110,7 @@ class Dispersed(Regression):
             elif held:
                 notes.append(
                     f"{name} is on the boundary 0: the counts vary no more than the "
-                    f"{self.without_spread} model allows, so the fit and its standard errors are that model's."
+                    f"{self.without_spread} model allows, so the fit is that model's."
                 )
         return notes
 

@@ -23,6 +23,7 @@ from ..models.fit import Fit
 from .fit_plots import observed_vs_fitted, residuals
 from .mosaic import MOST_FACTORS, mosaic
 from .result_plots import contributions, null_distribution, profile_of, pvalue_curve
+from .rootogram import rootogram
 
 # %% ../../nbs/report/09_page.ipynb #306703d1
 ROOMY_FACTORS = 3  # a larger table is too crowded for a quarter of the figure, and is collapsed
@@ -46,15 +47,18 @@ def _where(fit: Fit, variables: Sequence[str]) -> Callable[..., Any] | None:
 def draw(figure: Figure, fit: Fit, variables: Sequence[str]) -> Figure:
     """Fill a figure with the pictures that suit a fit. `variables` are the suspect covariates."""
     panels: list[Callable[..., Any] | None] = [partial(observed_vs_fitted, fit), _where(fit, variables)]
+    by_frequency = fit.batch.law.by_frequency
     if not (nothing_to_test(fit) or impossible_cells(fit)) and len(
         (profile := profile_of(fit)).curve([2 / 3])
     ):
         with hushed():  # the picture shows the doubts
-            result = profile.result(2 / 3, "bootstrap" if profile.n_resamples else "normal")
+            limit = "chi2" if by_frequency else "normal"
+            result = profile.result(2 / 3, "bootstrap" if profile.n_resamples else limit)
         panels[1] = panels[1] or partial(contributions, result)
         panels.append(lambda ax: null_distribution(result, ax).set_title("Null distribution, λ = 2/3"))
+        lambdas = None if profile.n_resamples else (-0.5, 0, 2 / 3, 1)
         panels.append(
-            partial(pvalue_curve, profile, lambdas=None if profile.n_resamples else (-0.5, 0, 2 / 3, 1))
+            partial(rootogram, fit) if by_frequency else partial(pvalue_curve, profile, lambdas=lambdas)
         )
     drawn = [panel for panel in panels if panel]
     figure.set_size_inches(9.5, 3.3 * (rows := (len(drawn) + 1) // 2))

@@ -16,6 +16,7 @@ from scipy import stats
 from ..core.errors import InputError
 from ..core.limits import Seed
 from ..core.result import Result
+from ..inference.bootstrap import refit_cells
 from ..inference.choice import is_long_work
 from ..inference.gof import testable
 from ..inference.profile import Profile
@@ -23,6 +24,8 @@ from .style import BLUE, GREEN, GREY, ORANGE, axes, literal
 
 # %% ../../nbs/report/05_result_plots.ipynb #c18032b5
 def _laws(result: Result, values: Any) -> dict[str, Any]:
+    if "effective_df" in result.diagnostics:
+        return {"χ²": stats.chi2(result.diagnostics["effective_df"], scale=result.diagnostics["scale"])}
     if result.z is None:
         spread = (
             {"normal": stats.norm(values.mean(), values.std())} if len(values) and values.std() > 0 else {}
@@ -98,11 +101,8 @@ LIGHT_CELLS = 2000  # up to here a thousand refits take about a second
 def profile_of(fit: Any, rng: Seed = 0) -> Profile:
     """A profile that is cheap enough for a picture."""
     ours = testable(fit)
-    return Profile(
-        ours,
-        n_resamples=0 if is_long_work(ours) else 999 if ours.batch.counts.size < LIGHT_CELLS else 199,
-        rng=rng,
-    )
+    n_resamples = 999 if refit_cells(ours.batch) < LIGHT_CELLS else 199
+    return Profile(ours, n_resamples=0 if is_long_work(ours) else n_resamples, rng=rng)
 
 # %% ../../nbs/report/05_result_plots.ipynb #e4f3d1a8
 def pvalue_curve(

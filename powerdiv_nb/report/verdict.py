@@ -9,7 +9,7 @@ __all__ = ['LEAST_SHARE', 'MOST_SHARE', 'verdict']
 import numpy as np
 
 from ..core.display import number, plural
-from ..diagnosis.culprit import Sign, Symptom
+from ..diagnosis.culprit import Misshapen, Sign, Symptom
 from ..diagnosis.diagnose import Diagnosis
 from ..models.fit import Fit, cell_names
 
@@ -30,7 +30,7 @@ _SIGNS = {
     Sign.SPREAD: (
         "the groups vary more than the model allows, most of all {worst}",
         "Look for a missing covariate, or for clustering within groups, "
-        "and consider a model with extra variation",
+        "and consider a model with extra variation (fit_beta_binomial, or fit_negative_binomial for counts)",
     ),
 }
 
@@ -46,7 +46,13 @@ def _worst_cell(fit: Fit, symptom: Symptom) -> str:
 
 def _finding_and_advice(fit: Fit, diagnosis: Diagnosis) -> tuple[str, str]:
     suspect = diagnosis.culprit.suspect
-    if diagnosis.symptom is not None:
+    if isinstance(worst := diagnosis.symptom, Misshapen):
+        return (
+            f"the counts do not have the {fit.batch.law.name} shape, most of all where the {worst.name} is "
+            f"{worst.label} ({worst.observed:,.0f} rows, {number(worst.expected)} expected)",
+            "Look at plots.rootogram for heaping, a second peak or a long tail",
+        )
+    if isinstance(diagnosis.symptom, Symptom):
         finding, advice = _SIGNS[diagnosis.symptom.sign]
         return finding.format(worst=_worst_cell(fit, diagnosis.symptom)), advice
     if suspect.if_negative and diagnosis.culprit.statistic < 0:

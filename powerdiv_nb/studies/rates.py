@@ -144,7 +144,9 @@ def as_simulations(n_simulations: Any) -> int:
     return whole_number("n_simulations", n_simulations, 1, LIMITS["resamples"])
 
 
-def _grid(question: Question, divergences: Any, methods: Any) -> list[tuple[Any, str, Test | str]]:
+def _grid(
+    question: Question, truth: Truth | None, divergences: Any, methods: Any
+) -> list[tuple[Any, str, Test | str]]:
     """Each pair as the user wrote it, with its test or the reason for having none."""
     names = [one_of("methods", method, ["auto", *METHODS]) for method in several("methods", methods)]
     grid: list[tuple[Any, str, Test | str]] = []
@@ -152,7 +154,7 @@ def _grid(question: Question, divergences: Any, methods: Any) -> list[tuple[Any,
         asked = replace(question, measure=as_measure(divergence, "divergences"))
         for method in names:
             try:
-                grid.append((divergence, method, settled(asked, method)))
+                grid.append((divergence, method, settled(asked, method, truth)))
             except InputError as error:
                 grid.append((divergence, method, str(error)))
     reasons = [test for *_, test in grid if isinstance(test, str)]
@@ -171,7 +173,7 @@ def _frame(
     adjust: bool,
 ) -> pd.DataFrame:
     levels = [real_number("alpha", level, 0, 1) for level in several("alpha", alpha)]
-    grid = _grid(question, divergences, methods)
+    grid = _grid(question, truth, divergences, methods)
     tests = [test for *_, test in grid if isinstance(test, Test)]
     study = Study(question.fit.batch, tests, truth)
     found = iter(estimates(study, levels, size, adjust, as_generator(question.rng), question.n_jobs))
@@ -201,7 +203,7 @@ def simulate_size(
     fit: Any, divergences: DivergenceLike | Iterable[DivergenceLike] = (0, 2 / 3, 1),
     methods: str | Iterable[str] = ("chi2", "normal", "auto"), *, alpha: float | Iterable[float] = 0.05,
     n_simulations: int = 10_000, alternative: str | None = None, sampling: str | None = None,
-    rng: Seed = None, n_jobs: int | None = 1,
+    rng: Seed = None, n_jobs: int | None = 1, table: str | None = None,
 ) -> pd.DataFrame:  # fmt: skip
     """Estimate how often each test rejects a model that is true.
 
@@ -210,7 +212,7 @@ def simulate_size(
     fit : Fit, design or statsmodels results
     divergences, methods, alpha : one value or several
         Every combination is run on the same simulated tables.
-    alternative, sampling, rng, n_jobs
+    alternative, sampling, rng, n_jobs, table
         As for `gof`. The same `rng` gives the same frame for any `n_jobs` and any joblib backend.
         For a Dask cluster, give `n_jobs=-1` within `joblib.parallel_config(backend="dask")`.
 
@@ -229,7 +231,9 @@ def simulate_size(
     >>> (sizes.low > 0.2).tolist()
     [True, False]
     """
-    question = ask(studied(fit), 1, sampling=sampling, alternative=alternative, rng=rng, n_jobs=n_jobs)
+    question = ask(
+        studied(fit), 1, sampling=sampling, alternative=alternative, rng=rng, n_jobs=n_jobs, table=table
+    )
     return _frame(question, None, divergences, methods, alpha, as_simulations(n_simulations), False)
 
 # %% ../../nbs/studies/05_rates.ipynb #295b7eec
@@ -247,6 +251,7 @@ def simulate_power(
     sampling: str | None = None,
     rng: Seed = None,
     n_jobs: int | None = 1,
+    table: str | None = None,
 ) -> pd.DataFrame:
     """Estimate how often each test rejects a model when the counts come from `truth`.
 
@@ -259,7 +264,7 @@ def simulate_power(
         for Poisson counts, the means), or another model on the same rows.
     adjust : bool
         Take the critical values from a simulation of `fit`, so that every test has the size `alpha`.
-    divergences, methods, alpha, n_simulations, alternative, sampling, rng, n_jobs
+    divergences, methods, alpha, n_simulations, alternative, sampling, rng, n_jobs, table
         As for `simulate_size`, which describes the frame that is returned.
 
     Examples
@@ -269,7 +274,9 @@ def simulate_power(
     >>> round(float(pdv.simulate_power(coin, [0.7, 0.3], 1, "exact", rng=0).rate[0]), 1)
     1.0
     """
-    question = ask(studied(fit), 1, sampling=sampling, alternative=alternative, rng=rng, n_jobs=n_jobs)
+    question = ask(
+        studied(fit), 1, sampling=sampling, alternative=alternative, rng=rng, n_jobs=n_jobs, table=table
+    )
     source = as_truth(question.fit, truth, sampling)
     size = as_simulations(n_simulations)
     return _frame(question, source, divergences, methods, alpha, size, as_flag("adjust", adjust))

@@ -34,7 +34,7 @@ SIMPLE_RATIO = 3  # the smallest term of a ratio, such as 3:4:5, that is worth k
 def growth(fit: Fit, truth: Truth) -> Growth:
     """How a design is made larger."""
     batch = fit.batch
-    if batch.model.log_exposure is not None:
+    if batch.model.log_exposure is not None and not batch.law.by_frequency:
         words = "The exposures are scaled, and n is the expected number of events."
         return Growth(max(round(batch.expected.sum()), 1), step=1, by_rows=False, words=words)
     totals = batch.totals[:, 0].astype(np.int64)
@@ -46,6 +46,8 @@ def growth(fit: Fit, truth: Truth) -> Growth:
         return Growth(n, step=1, by_rows=True, words="The rows are repeated, and analysed without pooling.")
     if (totals == 1).all():  # rows of counts, which have no size to scale
         return Growth(n, step=1, by_rows=True, words="The rows are repeated, and n counts them.")
+    if batch.law.by_frequency:  # larger groups would tell little more of how the groups vary
+        return Growth(n, step=1, by_rows=True, words="The groups are repeated, and n counts their members.")
     pattern = totals // np.gcd.reduce(totals)
     step = int(pattern.sum()) if pattern.min() <= SIMPLE_RATIO else 1
     return Growth(n, step, by_rows=False, words="The groups keep their proportions.")
@@ -117,7 +119,7 @@ def _repeated(fit: Fit, truth: Truth, factor: float) -> tuple[Model, Array, Trut
             true_rows=truth.true_rows[taken],
         )
     elif isinstance(truth, Parts):
-        truth = Parts(group, truth.sizes[taken], truth.shares[:, taken], truth.law)
+        truth = Parts(group, truth.sizes[taken], truth.shares[:, taken], truth.law.rows(taken))
     return model.regroup(origin, timeline), np.bincount(group, truth.sizes, len(origin)), truth
 
 # %% ../../nbs/studies/03_resize.ipynb #b4bf0b80

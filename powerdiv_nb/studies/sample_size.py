@@ -128,7 +128,7 @@ class _Curve:
             return None
         plan, truth = pair
         side = default_alternative(plan) if self.default_side else self.question.alternative
-        test = settled(replace(self.question, fit=plan, alternative=side), self.method)
+        test = settled(replace(self.question, fit=plan, alternative=side), self.method, truth)
         study = Study(plan.batch, [test], truth if true else None)
         (found,) = estimates(
             study, [self.alpha], size, self.adjust, as_generator(self.seed), self.question.n_jobs

@@ -18,6 +18,7 @@ from ..core.parallel import run_chunks
 from ..families.adapters import from_model
 from ..inference.bootstrap import chunk_size, evaluate
 from ..inference.choice import automatic, large_sample_method
+from ..inference.frequencies import classes_of
 from ..inference.methods import Question
 from ..inference.nulls import Statistics, Test, resampled_score, tail
 from ..inference.standardize import standardized
@@ -52,8 +53,20 @@ def _automatic(question: Question) -> str:
     return method
 
 
-def settled(question: Question, method: str) -> Test:
-    """The test that `gof` would run on data from this design."""
+def _on_typical_data(question: Question, truth: Truth | None) -> Question:
+    """The question for one simulated data set, in the classes that its own fit would give."""
+    batch = question.fit.batch
+    rng = np.random.default_rng(0)
+    counts = next(batch.draws(1, rng) if truth is None else truth.draws(batch, 1, rng))
+    typical = batch.refit(counts)
+    classes = classes_of(batch if truth is None else typical)
+    return replace(question, fit=replace(question.fit, batch=typical), classes=classes)
+
+
+def settled(question: Question, method: str, truth: Truth | None = None) -> Test:
+    """The test that `gof` would run on data from this design, or from `truth`."""
+    if question.classes is not None:
+        question = _on_typical_data(question, truth)
     batch = question.fit.batch
     test = question.test(_automatic(question) if method == "auto" else method)
     if test.method == "normal" and batch.known and not batch.ungrouped:
@@ -114,7 +127,8 @@ class Study:
         tables = (
             self.batch.draws(size, rng) if self.truth is None else self.truth.draws(self.batch, size, rng)
         )
-        return (Statistics(self.batch.refit(counts), quick=True) for counts in tables)
+        classes = self.tests[0].classes if self.tests else None
+        return (Statistics(self.batch.refit(counts), quick=True, classes=classes) for counts in tables)
 
     def __call__(self, size: int, rng: np.random.Generator) -> Simulated:
         (second,) = rng.spawn(1)
