@@ -6,7 +6,7 @@ Every data set gets its own bootstrap. 199 resamples give the same level as 9,99
 from functools import partial
 
 from common import arguments, header, repeat, row
-from designs import COMPOUND, DESIGNS, TWO_WAY
+from designs import COMPOUND, DESIGNS, LONG, TWO_WAY, WIDER
 
 import powerdiv_nb as pdv
 
@@ -41,6 +41,18 @@ def same_margins(rng):
     return {"auto": pdv.independence_test(counts, n_resamples=RESAMPLES, rng=rng).pvalue}
 
 
+def with_check(design, rng):
+    fit = design(rng)
+    return {
+        "gof": pvalue(fit, 2 / 3, "auto", rng),
+        "check": pdv.check(fit, n_resamples=RESAMPLES, rng=rng).pvalue,
+    }
+
+
+def by_limit(design, rng):
+    return {"gof": pvalue(design(rng), 2 / 3, "chi2", rng)}
+
+
 def rates(names, trials, options):
     if chosen := {name: trial for name, trial in trials.items() if options.only in name}:
         header(*names)
@@ -59,3 +71,5 @@ if __name__ == "__main__":
         options,
     )
     rates(["`independence_test`", "`auto`"], {"Same margins, 6 × 6, n = 40": same_margins}, options)
+    rates(["True model", "`gof`", "`check`"], {n: partial(with_check, d) for n, d in WIDER.items()}, options)
+    rates(["True model", "`gof`, by its limit"], {n: partial(by_limit, d) for n, d in LONG.items()}, options)

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit, softmax
+from scipy.special import expit, logit, softmax
 
 import powerdiv_nb as pdv
 
@@ -76,6 +76,32 @@ def genotypes(rng):
     )
 
 
+def clumped(means, alpha, rng):
+    """Negative binomial counts, or Poisson counts if `alpha` is None."""
+    return rng.poisson(means if alpha is None else means * rng.gamma(1 / alpha, alpha, len(means)))
+
+
+def counts(rows, mean, alpha, extra, rng, zeros="~ 1"):
+    """`extra` is the share of extra zeros at x = 0, or None for a model without them."""
+    x = rng.normal(size=rows)
+    y = clumped(mean * np.exp(0.4 * x), alpha, rng)
+    if extra is not None:
+        y *= rng.random(rows) > expit(logit(extra) - x * ("x" in zeros))
+    fit = pdv.fit_poisson if alpha is None else pdv.fit_negative_binomial
+    return fit("y ~ x", {"x": x, "y": y}, zeros=None if extra is None else zeros)
+
+
+def correlated(sizes, p, rho, rng):
+    return rng.binomial(sizes, rng.beta(p * (1 / rho - 1), (1 - p) * (1 / rho - 1)))
+
+
+def litters(groups, smallest, largest, intercept, rho, rng):
+    x = rng.normal(size=groups)
+    n = rng.integers(smallest, largest + 1, groups)
+    y = correlated(n, expit(intercept + 0.6 * x), rho, rng)
+    return pdv.fit_beta_binomial("y ~ x", {"x": x, "n": n, "y": y}, trials="n")
+
+
 MICE = pdv.datasets.load("mice")
 DOSES = np.linspace(0.2, 0.55, 8)
 TWO_WAY = np.outer([1, 1, 2, 2, 3, 3], [1, 2, 2, 2, 2, 3]) / 144
@@ -107,4 +133,39 @@ COMPOUND = {
     "Case B: 2 samples of 5,000 in 100 cells": partial(samples, 2, 100, 5000),
     "Case C: 2 samples of 200 in 200 cells": partial(samples, 2, 200, 200),
     "Case D: 300 samples of 4 in 3 cells": partial(samples, 300, 3, 4),
+}
+
+# For each family: a small design, a sparse one, and one near the boundary.
+WIDER = {
+    "Negative binomial: 30 rows, means near 5, α = 0.5": partial(counts, 30, 5, 0.5, None),
+    "Negative binomial: 150 rows, means near 0.4, α = 1": partial(counts, 150, 0.4, 1, None),
+    "Negative binomial: 80 rows, means near 3, α = 0.03": partial(counts, 80, 3, 0.03, None),
+    "Beta-binomial: 24 groups of 5–15, ρ = 0.2": partial(litters, 24, 5, 15, 0.5, 0.2),
+    "Beta-binomial: 100 groups of 2–5, rare events, ρ = 0.2": partial(litters, 100, 2, 5, -2, 0.2),
+    "Beta-binomial: 50 groups of 8, ρ = 0.01": partial(litters, 50, 8, 8, 0, 0.01),
+    "Zero-inflated Poisson: 50 rows, means near 4, 30% extra, `~ x`": partial(
+        counts, 50, 4, None, 0.3, zeros="~ x"
+    ),
+    "Zero-inflated Poisson: 150 rows, means near 0.8, 40% extra": partial(counts, 150, 0.8, None, 0.4),
+    "Zero-inflated Poisson: 80 rows, means near 2, 2% extra": partial(counts, 80, 2, None, 0.02),
+    "Zero-inflated negative binomial: 50 rows, means near 6, α = 0.3, 30% extra, `~ x`": partial(
+        counts, 50, 6, 0.3, 0.3, zeros="~ x"
+    ),
+    "Zero-inflated negative binomial: 150 rows, means near 1, α = 0.5, 40% extra": partial(
+        counts, 150, 1, 0.5, 0.4
+    ),
+    "Zero-inflated negative binomial: 80 rows, means near 3, α = 0.03, 2% extra": partial(
+        counts, 80, 3, 0.03, 0.02
+    ),
+}
+
+LONG = {
+    "Negative binomial: 2,000 rows, means near 2, α = 0.5": partial(counts, 2000, 2, 0.5, None),
+    "Beta-binomial: 2,000 groups of 5–15, ρ = 0.005": partial(litters, 2000, 5, 15, 0.5, 0.005),
+    "Zero-inflated Poisson: 2,000 rows, means near 2, 30% extra, `~ x`": partial(
+        counts, 2000, 2, None, 0.3, zeros="~ x"
+    ),
+    "Zero-inflated negative binomial: 2,000 rows, means near 3, α = 0.5, 2% extra": partial(
+        counts, 2000, 3, 0.5, 0.02
+    ),
 }

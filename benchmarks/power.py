@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 from common import arguments, header, repeat, row
-from designs import COMPOUND, DESIGNS
+from designs import COMPOUND, DESIGNS, clumped, correlated
 
 import powerdiv_nb as pdv
 
@@ -47,6 +47,33 @@ def alarm(design, n_resamples, rng):
     return {"check": pdv.check(design(rng), n_resamples=n_resamples, rng=rng).pvalue}
 
 
+def negative_binomial(square, extra, rng):
+    x, z = rng.normal(size=(2, 200))
+    y = clumped(np.exp(1.8 + 0.4 * x + 0.3 * z + square * x**2), 0.4, rng) * (rng.random(200) > extra)
+    return pdv.fit_negative_binomial("y ~ x + z", {"x": x, "z": z, "y": y})
+
+
+def beta_binomial(square, rng):
+    x, z = rng.normal(size=(2, 100))
+    n = rng.integers(5, 16, 100)
+    y = correlated(n, expit(-0.5 + 0.6 * x + 0.3 * z + square * x**2), 0.15, rng)
+    return pdv.fit_beta_binomial("y ~ x + z", {"x": x, "z": z, "n": n, "y": y}, trials="n")
+
+
+DISPERSED = {  # with the target that deserves the blame
+    "Negative binomial, 10% extra zeros": (partial(negative_binomial, 0, 0.1), "zeros"),
+    "Negative binomial, a missing 0.15x²": (partial(negative_binomial, 0.15, 0), "x"),
+    "Beta-binomial, a missing 0.3x²": (partial(beta_binomial, 0.3), "x"),
+}
+
+
+def beside_gof(design, target, rng):
+    fit = design(rng)
+    report = pdv.check(fit, n_resamples=499, rng=rng)
+    omnibus = report.tests.set_index("test").pvalue["frequencies"]
+    return {"gof": omnibus <= 0.05, "check": report.pvalue <= 0.05, "blamed": report.target == target}
+
+
 FAMILIES = [
     "2-AAF",
     "Multinomial series, T = 50",
@@ -72,6 +99,11 @@ if __name__ == "__main__":
             row(truth, *rates[-1])
         if len(rates) == len(TRUTHS):
             row("Mean over the six misfits", *np.mean(rates[1:], axis=0))
+    if misfits := {name: pair for name, pair in DISPERSED.items() if options.only in f"dispersed {name}"}:
+        print()
+        header("Misfit", "The frequencies alone", "`check`", "`check`, with the right target")
+        for name, pair in misfits.items():
+            row(name, *repeat(partial(beside_gof, *pair), options).mean())
     options.datasets *= 2
     if nulls := {name: trial for name, trial in NULLS.items() if options.only in f"alarm {name}"}:
         print()

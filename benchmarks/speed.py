@@ -14,6 +14,7 @@ import pandas as pd
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
 from common import arguments, header, row
+from designs import clumped
 from scipy import stats
 from scipy.special import expit, softmax
 from statsmodels.miscmodels.ordinal_model import OrderedModel
@@ -69,6 +70,24 @@ def three_categories(ordinal, rng):
     return per_resample(fit, lambda table: sm.MNLogit(table.argmax(1), x).fit(disp=0), rng)
 
 
+def count_data(rows, covariates, rng, mean=5):
+    data, right, eta = frame(rows, covariates, rng)
+    return f"y ~ {right}", data.assign(y=clumped(mean * np.exp(eta / 2), 0.5, rng))
+
+
+def negative_binomial(rng):
+    formula, data = count_data(120, 3, rng)
+    x = sm.add_constant(data.drop(columns="y").to_numpy())
+    fit = pdv.fit_negative_binomial(formula, data)
+    return per_resample(fit, lambda table: sm.NegativeBinomial(table[:, 0], x).fit(disp=0), rng)
+
+
+def large_negative_binomial(rng):
+    problem = count_data(1_000_000, 20, rng)
+    peer = seconds(lambda: smf.negativebinomial(*problem).fit(disp=0))
+    return seconds(lambda: pdv.fit_negative_binomial(*problem).cov_params), peer
+
+
 def logit_data(rows, rng):
     data, right, eta = frame(rows, 20, rng)
     return f"y ~ {right}", data.assign(y=rng.binomial(1, expit(eta)))
@@ -117,6 +136,8 @@ RATIOS = {
     "Bootstrap, 345 groups × 6 parameters": ("GLM refit", lambda rng: binomial(345, 6, rng)),
     "Bootstrap, multinomial, 300 rows": ("MNLogit refit", lambda rng: three_categories(False, rng)),
     "Bootstrap, ordinal, 300 rows": ("OrderedModel refit", lambda rng: three_categories(True, rng)),
+    "Bootstrap, negative binomial, 120 rows": ("NegativeBinomial refit", negative_binomial),
+    "Fit of a negative binomial, 1,000,000 × 20": ("formula `negativebinomial`", large_negative_binomial),
     "Logit fit from a frame, 1,000,000 × 20": ("formula `logit`", large_logit),
     "`check`, 1,000,000 × 20": ("one Logit fit", large_check),
     "Loglinear, 5⁶ cells, two-way terms": ("Poisson GLM", loglinear),
@@ -128,6 +149,11 @@ RATIOS = {
 def with_rows(size, rng):
     problem = logit_data(100_000 * size, rng)
     return lambda: pdv.check(pdv.fit_binomial(*problem), rng=0)
+
+
+def with_counts(rows, mean, rng):
+    problem = count_data(rows, 20 if rows > 1000 else 3, rng, mean)
+    return lambda: pdv.gof(pdv.fit_negative_binomial(*problem), n_resamples=999, rng=0)
 
 
 def with_groups(groups, size, rng, **options):
@@ -149,6 +175,12 @@ def with_samples(size, rng):
 
 GROWTH = {
     "Fit and `check`, 10⁵ → 10⁶ rows × 20": with_rows,
+    "Fit and `gof`, negative binomial, 10⁵ → 10⁶ rows × 20": lambda size, rng: with_counts(
+        100_000 * size, 5, rng
+    ),
+    "Bootstrap, negative binomial, means of 5 → 5 million": lambda size, rng: with_counts(
+        120, 5 if size == 1 else 5e6, rng
+    ),
     "Bootstrap, 500 → 5,000 groups": lambda size, rng: with_groups(500 * size, 5, rng, n_resamples=999),
     "Bootstrap, 10⁵ → 10⁶ resamples": lambda size, rng: with_groups(8, 20, rng, n_resamples=100_000 * size),
     "Bootstrap, groups of 50 → 5 billion": lambda size, rng: with_groups(
