@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['quoted', 'Variable', 'Formula', 'parse', 'parse_for', 'is_factor', 'for_arithmetic', 'model_matrix', 'evaluate',
-           'computed', 'gaps', 'refuse_gaps']
+           'as_labels', 'computed', 'gaps', 'refuse_gaps']
 
 # %% ../../nbs/data/11_formula.ipynb #1b7a11d9
 import keyword
@@ -137,6 +137,7 @@ class Formula:
     offsets: tuple[str, ...] = ()  # the expressions inside offset()
     notes: tuple[str, ...] = ()
     doubts: tuple[str, ...] = ()  # about parts that were probably meant otherwise
+    scope: dict[str, Any] | None = None  # the names that it may use, if not the caller's present ones
 
     @property
     def factors(self) -> list[str]:
@@ -168,7 +169,7 @@ class Formula:
         """Give the names that the formula may use, and turn any failure into an `InputError`."""
         try:
             with np.errstate(all="ignore"):
-                yield formula_names(self.text, n_rows)
+                yield formula_names(self.text, n_rows) if self.scope is None else self.scope
         except InputError:
             raise
         except Exception as error:
@@ -337,7 +338,8 @@ def evaluate(formula: Formula, expression: str, values: pd.DataFrame) -> pd.Seri
 _NUMERIC = re.compile(r"(bs|cr|cc|cs|ns|poly|center|scale|standardize)\(")  # not worth computing twice
 
 
-def _as_labels(data: Any, contrasts: Any = None, *, levels: Any = None, **options: Any) -> pd.Series:
+def as_labels(data: Any, contrasts: Any = None, *, levels: Any = None, **options: Any) -> pd.Series:
+    """In place of `C`: the labels themselves, which are missing outside `levels`."""
     labels = pd.Series(getattr(data, "__wrapped__", data)).astype(object)
     return labels if levels is None else labels.where(labels.isin(list(levels)))
 
@@ -352,7 +354,7 @@ def gaps(formula: Formula, expressions: Iterable[str], values: pd.DataFrame) -> 
     """For each expression that has no value in some rows, a mask of those rows."""
     found = {}
     for expression in computed(formula, expressions):
-        result = _value(formula, expression, for_arithmetic(formula, values), C=_as_labels)
+        result = _value(formula, expression, for_arithmetic(formula, values), C=as_labels)
         if getattr(result, "shape", None) != (len(values),):
             continue
         mask = np.asarray(pd.isna(result))

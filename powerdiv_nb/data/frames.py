@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['notes_of', 'as_frame', 'meant_column', 'no_such_column', 'column_name', 'truth_columns', 'unused_name', 'row_of',
-           'as_factor', 'plain_column', 'complete_rows', 'pool']
+           'as_factor', 'as_times', 'plain_column', 'complete_rows', 'pool']
 
 # %% ../../nbs/data/02_frames.ipynb #e97b92bd
 import difflib
@@ -108,6 +108,17 @@ def as_factor(values: pd.Series) -> pd.Series:
         raise InputError(f"Column {values.name!r} must hold single numbers or labels: {error}") from error
 
 
+_TIMES = ("datetime64", "datetime", "date", "timedelta64", "timedelta")
+
+
+def as_times(values: pd.Series) -> pd.Series | None:
+    """A column as dates or durations, if it holds them."""
+    kind = pd.api.types.infer_dtype(values)
+    if kind not in _TIMES:
+        return None
+    return pd.to_timedelta(values) if "delta" in kind else pd.to_datetime(values)
+
+
 def plain_column(values: pd.Series, notes: list[str]) -> pd.Series:
     """A column without missing values, as NumPy numbers or as a factor."""
     if isinstance(values.dtype, pd.CategoricalDtype):
@@ -118,11 +129,10 @@ def plain_column(values: pd.Series, notes: list[str]) -> pd.Series:
                 f"{values.name}."
             )
         return factor
-    kind = pd.api.types.infer_dtype(values)
-    if kind in ("datetime64", "datetime", "date", "timedelta64", "timedelta"):
+    if (times := as_times(values)) is not None:
         notes.append(f"{values.name} holds times, which are counted in days from the earliest.")
-        times = pd.to_timedelta(values) if "delta" in kind else pd.to_datetime(values)
         return (times - times.min()) / pd.Timedelta(days=1)
+    kind = pd.api.types.infer_dtype(values)
     if kind in ("boolean", "integer", "floating", "mixed-integer-float", "decimal"):
         return values.astype({"boolean": bool, "integer": np.int64}.get(kind, np.float64))
     return as_factor(values)

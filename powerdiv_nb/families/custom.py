@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.cholesky import Cholesky, diagonal
-from ..core.display import listing
+from ..core.display import listing, plural
 from ..core.divergences import Divergence, DivergenceLike, Power, as_measure, base_of
 from ..core.errors import InputError, doubted, warn
 from ..core.keywords import checks_keywords
@@ -24,6 +24,7 @@ from ..core.limits import Array
 from ..data.counts import as_numbers
 from ..data.frames import as_frame, column_name, meant_column, notes_of, row_of
 from ..data.lags import History
+from ..data.new_rows import new_numbers
 from ..data.samples import read_counts
 from ..data.tables import Table
 from ..models.batch import Batch, fit_batch
@@ -120,6 +121,16 @@ class Custom(Model):
         return (
             (batch.expected[..., 0] > 0) | self.derivative(1, batch.theta)[..., 0].any(0) | batch.separated[0]
         )
+
+    def predict(self, batch: Batch, table: Table, frame: pd.DataFrame, strict: bool) -> Array:
+        columns = [new_numbers(frame[column_name(frame, "probabilities", name, [])]) for name in self.columns]
+        covariates = np.reshape(columns, (-1, len(frame), 1))
+        p = replace(self, covariates=covariates).derivative(0, batch.theta)[..., 0]
+        complete = ~np.isnan(covariates).any((0, 2))
+        valid = (p > -ROUNDING).all(0) & np.isfinite(p).all(0)
+        if invalid := (complete & ~valid).sum():
+            warn(f"The expressions are not probabilities in {plural(invalid, 'row')}, which will hold NaN.")
+        return np.where(complete & valid, np.maximum(p, 0), np.nan)
 
     def regroup(self, groups: Array, timeline: History | None = None) -> Self:
         return replace(self, covariates=self.covariates[:, groups])
@@ -261,7 +272,7 @@ def _read(counts: Any, probabilities: Any, data: Any) -> tuple[Table, list[Any],
                 "or pass counts as an array."
             )
         frame = frame.loc[counts.index]
-    return table, expressions, frame.iloc[samples.kept]
+    return replace(table, data=frame), expressions, frame.iloc[samples.kept]
 
 # %% ../../nbs/families/07_custom.ipynb #60d3b09b
 @checks_keywords
@@ -302,6 +313,8 @@ def fit_symbolic(
         -1, len(frame), 1
     )
     model = Custom(tuple(expressions), tuple(columns), names, values, np.empty(0), base_of(measure))
+    if table.data is not None:
+        table = replace(table, data=table.data[columns])
     notes = estimator_notes(measure, table)
     for name in names:
         if len(name) > 1 and (column := meant_column(name, frame.columns, [])):

@@ -65,6 +65,13 @@ class Fixed(Model):
     def support(self, batch: Batch) -> Array:
         return self.known[..., 0] > 0
 
+    def predict(self, batch: Batch, table: Table, frame: pd.DataFrame, strict: bool) -> Array:
+        if (self.known != self.known[:, :1]).any():
+            raise InputError(
+                "Each sample has its own probabilities, so a new row has none. Leave out the data."
+            )
+        return np.repeat(self.known[:, 0], len(frame), axis=1)
+
     def regroup(self, groups: Array, timeline: History | None = None) -> Self:
         return replace(self, known=self.known[:, groups])
 

@@ -10,18 +10,22 @@ __all__ = ['MOST_SHOWN', 'NO_INFORMATION', 'MOVES', 'NOT_CONVERGED', 'WILD', 'Fi
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from ..core.display import Card, Shown, listing, number, plural
 from ..core.divergences import Measure, Power, base_of, finite_at_zero
-from ..core.errors import InputError, one_of, whole_number
+from ..core.errors import InputError, as_flag, one_of, real_number, warn, whole_number
 from ..core.limits import LIMITS, Array, Seed, within_limit
 from ..core.parallel import as_generator
 from ..data.tables import RegressionTable, Table
 from .batch import Batch, estimate
 from .model import Model
+from .predictions import predictions
+from .summary import as_given, wald_table
 from .tangent import cell_directions, covariance, standardized_residuals
 from ..sampling.law import MissingPart
 
@@ -41,6 +45,9 @@ class Fit(Shown):
         Counts, groups by categories.
     n_groups, df, loglik, converged, notes
         `converged` is False also for a regression with separation; the notes say which.
+    aic, bic
+        From the full log-likelihood of the rows as they were given, as in R. `loglik` leaves out
+        the binomial and multinomial coefficients.
 
     Examples
     --------
@@ -87,6 +94,20 @@ class Fit(Shown):
     def loglik(self) -> float:
         return self.batch.model.loglik(self.batch)
 
+    @property
+    def aic(self) -> float:
+        return float(
+            -2 * (self.loglik + as_given(self.table, self.batch.law).constant) + 2 * len(self.batch.theta)
+        )
+
+    @property
+    def bic(self) -> float:
+        loglik = self.loglik
+        constant, n = as_given(self.table, self.batch.law)
+        if n == 1 and len(self.batch.theta):
+            warn("The counts are in one row, so the BIC has n = 1 and no penalty for parameters. Use aic.")
+        return float(-2 * (loglik + constant) + np.log(n) * len(self.batch.theta))
+
     @cached_property
     def _coding(self) -> tuple[list[str], Array]:
         return self.batch.model.coding()
@@ -121,11 +142,73 @@ class Fit(Shown):
             slopes.T @ batch.model.covariance(batch)[:moving, :moving] @ slopes, labels, labels
         )
 
-    def residuals(self, kind: str = "standardized") -> pd.DataFrame:
-        """Residuals of each cell: "standardized" (variance 1), "pearson" or "deviance"."""
+    def summary(self, level: float = 0.95, exponentiate: bool = False) -> pd.DataFrame:
+        """The estimates, with their standard errors, Wald intervals and p-values.
+
+        Parameters
+        ----------
+        level : float
+            The confidence of the intervals.
+        exponentiate : bool
+            Give exp of the estimates and limits: odds ratios for a logit link, and rate ratios for a log
+            link. `std_error` stays on the scale of the link, and a law's dispersion is left as it is.
+
+        Returns
+        -------
+        DataFrame
+            A row for each parameter: `estimate`, `std_error`, `low`, `high` and `pvalue`. An estimate at
+            infinity, a dispersion and the values of a design have no p-value.
+
+        Examples
+        --------
+        >>> import powerdiv_nb as pdv
+        >>> trial = {"drug": [0, 1], "dead": [12, 5], "alive": [18, 25]}
+        >>> fit = pdv.fit_binomial("dead + alive ~ drug", trial)
+        >>> fit.summary(exponentiate=True).loc["drug", ["estimate", "low", "high"]].round(2).tolist()
+        [0.3, 0.09, 1.0]
+        """
+        level = real_number("level", level, 0, 1)
+        exponentiate = as_flag("exponentiate", exponentiate)
+        if not self.batch.converged[0]:
+            warn("The fit did not converge, so these estimates are only where the solver stopped.")
+        table = wald_table(self.params, np.diag(self.cov_params), self.batch.law, level, exponentiate)
+        return table.assign(pvalue=np.nan) if self.planned else table
+
+    def predict(self, data: Any = None) -> pd.DataFrame:
+        """The probability of each category, or the mean of a count, for each row of `data`.
+
+        Parameters
+        ----------
+        data : frame or dict of columns, optional
+            The formula's variables and any exposure. The response is needed only for its lags.
+            By default, the rows that the fit was given.
+
+        Returns
+        -------
+        DataFrame
+            With the index of `data` and the columns of `expected`. A row with a missing value holds NaN.
+            A loglinear fit has one column: the expected count of the cell that each row names.
+
+        Examples
+        --------
+        >>> import powerdiv_nb as pdv
+        >>> trial = {"drug": [0, 1], "dead": [12, 5], "alive": [18, 25]}
+        >>> fit = pdv.fit_binomial("dead + alive ~ drug", trial)
+        >>> fit.predict({"drug": [0]}).round(2).to_numpy().tolist()
+        [[0.4, 0.6]]
+        """
+        return predictions(self.table, self.batch, data)
+
+    def residuals(self, kind: str = "standardized", rng: Seed = None) -> pd.DataFrame:
+        """Residuals of each cell: "standardized" (variance 1), "pearson", "deviance" or "quantile".
+
+        Quantile residuals are normal however small the counts. They are randomized, and `rng` seeds them.
+        """
         batch = self.batch
-        if one_of("kind", kind, ("standardized", "pearson", "deviance")) == "standardized":
+        if one_of("kind", kind, ("standardized", "pearson", "deviance", "quantile")) == "standardized":
             return self.labelled(np.where(batch.impossible, np.inf, standardized_residuals(batch.tangent)))
+        if kind == "quantile":
+            return self.labelled(_quantile_residuals(batch, as_generator(rng)))
         divergence = batch.law.pearson if kind == "pearson" else batch.law.deviance
         squares = divergence.cells(batch.counts, batch.expected)
         return self.labelled(np.sign(batch.counts - batch.expected) * np.sqrt(squares))
@@ -164,6 +247,17 @@ class Fit(Shown):
         counted, holder = batch.law.nouns
         size = f"{plural(batch.size[0], counted)} in {plural(self.n_groups, holder)}"
         return f"{size}; deviance {number(deviance)} and Pearson {number(pearson)} on {self.df:,} df."
+
+# %% ../../nbs/models/07_fit.ipynb #94fa1f48
+def _quantile_residuals(batch: Batch, rng: np.random.Generator) -> Array:
+    below, at, above = batch.law.tails(batch.counts, batch.expected, batch.totals)
+    share = rng.random(batch.counts.shape)
+    lower = below + share * at
+    upper = above + (1 - share) * at
+    residuals = np.where(lower < upper, 1, -1) * special.ndtri(np.minimum(lower, upper))
+    if len(residuals) - batch.law.constraints == 1:
+        residuals[1:] = -residuals[0]
+    return residuals
 
 # %% ../../nbs/models/07_fit.ipynb #37f015ce
 NO_INFORMATION = 1e-10  # of the largest eigenvalue; vanished cells give exactly none, but for rounding

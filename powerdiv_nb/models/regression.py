@@ -10,9 +10,10 @@ from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 
 from ..core.display import listing
-from ..core.errors import InputError
+from ..core.errors import InputError, warn
 from ..core.limits import Array, within_limit
 from ..data.lags import History
 from ..data.tables import RegressionTable
@@ -20,6 +21,7 @@ from .batch import LONG_TABLE, Batch, estimate
 from .columns import Dense, orthonormal
 from .fit import Fit, as_fit
 from .model import Model, Suspect
+from .predictions import NewRows, new_rows
 from .suspects import Feature, features, missing_terms
 
 # %% ../../nbs/models/11_regression.ipynb #88edf709
@@ -95,6 +97,24 @@ class Regression(Model):
         with np.errstate(all="ignore"):
             kernel = self.objective(batch.theta, batch.counts, batch.totals).value
         return float(kernel[0]) + batch.law.log_constant(batch.counts)
+
+    def predict_rows(self, theta: Array, rows: NewRows) -> Array:
+        """Shape (K, rows, 1). A family with more columns than `columns` overrides this."""
+        return replace(self, columns=Dense(self.basis.T @ rows.matrix), offset=rows.offset).predicted(theta)
+
+    def predict(self, batch: Batch, table: RegressionTable, frame: pd.DataFrame, strict: bool) -> Array:
+        rows, usable = new_rows(table, batch, frame, strict)
+        values = np.full((len(self.categories), len(frame)), np.nan)
+        if usable.any():
+            with np.errstate(over="ignore"):
+                found = self.predict_rows(batch.theta, rows)[..., 0]
+            values[:, usable] = np.where(np.isneginf(rows.offset.T), 0, found)  # no exposure, no events
+        if not self.has_estimate(batch):
+            warn(
+                "This fit is separated or did not converge, so a prediction that depends on an estimate "
+                "at infinity is only where the solver stopped. See its notes."
+            )
+        return values
 
     def regroup(self, groups: Array, timeline: History | None = None) -> Self:
         offset = None if self.offset is None else self.offset[groups]

@@ -16,7 +16,7 @@ import pandas as pd
 from ..core.display import listing, plural
 from ..core.errors import InputError, one_of
 from ..core.keywords import checks_keywords
-from ..core.limits import LIMITS, Array
+from ..core.limits import LIMITS, Array, Seed
 from ..data.plans import Plan
 from ..data.tables import Table
 from ..families.binomial import Binomial
@@ -47,7 +47,7 @@ class Design(Fit):
     def loglik(self) -> float:
         raise InputError("A design has no counts, and so no likelihood. Use simulate() to draw some.")
 
-    def residuals(self, kind: str = "standardized") -> pd.DataFrame:
+    def residuals(self, kind: str = "standardized", rng: Seed = None) -> pd.DataFrame:
         raise InputError("A design has no counts, and so no residuals. Use simulate() to draw some.")
 
     @property
