@@ -201,7 +201,7 @@ TERMS = [
     "I((x - x.mean()) / x.std()) + I(t > np.median(t)) + {n / n.max()}",
     "bs(x - x.mean(), knots=np.quantile(x - x.mean(), [0.3, 0.6]))",
     "pd.cut(x, [0, 2, 4, 6]) + g.map({'a': 1, 'b': 2, 'c': 5}) + C(k > 1)",
-    "C((x > 3).map({True: 'high', False: 'low'})) + I(g == 'a') + t.apply(lambda v: v * v)",
+    "C(np.where(x > 3, 1, 0)) + I(g == 'a') + t.apply(lambda v: v * v)",
     "0 + g + offset(log(n / n.mean())) + offset(x) + offset(log(2))",
 ]
 
