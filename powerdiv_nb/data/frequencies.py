@@ -60,17 +60,28 @@ def _tabulates(frame: pd.DataFrame, column: str, used: list[str], spare: list[st
     return any(_listed(frame, [*used, *more], least) for more in ([], factors, others))
 
 
+def _counts_up(frame: pd.DataFrame, keys: list[str]) -> bool:
+    """Whether the only key that varies starts 0, 1, 2, 3 or 1, 2, 3, 4, as a table of how often does."""
+    varying = [key for key in keys if frame[key][:FEWEST_CELLS].astype(str).nunique() > 1]
+    if len(varying) != 1 or frame[varying[0]].dtype.kind not in "iuf":
+        return False
+    start = frame[varying[0]][:FEWEST_CELLS].dropna().tolist()
+    return any(start == list(range(first, first + FEWEST_CELLS)) for first in (0, 1))
+
+
 def forgotten_counts(frame: pd.DataFrame, used: Collection[str], of_counts: bool = False) -> str | None:
     """The unused column that seems to hold the frequency of each row.
 
-    If the response is itself `of_counts`, all its values can differ, so only a plain name is believed.
+    If the response is itself `of_counts`, all its values can differ, so only a plain name is believed,
+    unless they count up from the start.
     """
     if not frame.columns.is_unique:
         return None
     spare = [name for name in frame.columns if name not in used]
+    keys = [name for name in frame.columns if name in used]
+    of_counts = of_counts and not _counts_up(frame, keys)
     names = COUNT_NAMES if of_counts else {*COUNT_NAMES, "n", "len", "0"}
     named = [name for name in spare if name.lower() in names]
-    keys = [name for name in frame.columns if name in used]
     if not named and (of_counts or not spare or not _could_cross(frame, keys)):
         return None
     for column in named or spare[::-1]:

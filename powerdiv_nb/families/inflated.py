@@ -24,6 +24,8 @@ from ..models.columns import Dense, orthonormal
 from ..models.counts import CountRegression
 from ..models.dispersed import Dispersed
 from ..models.model import Suspect
+from ..models.predictions import NewRows
+from ..models.regression import Regression
 from ..models.suspects import Build, Feature, features
 from ..models.tangent import Block
 from ..sampling.inflated import InflatedLaw, InflatedSpace
@@ -137,6 +139,11 @@ class Inflated(Dispersed, CountRegression):
         names, matrix = super().coding()
         rest = len(matrix) - len(self.law.columns)
         return names, linalg.block_diag(matrix[:rest, :rest], self.zero_basis[self.zero_kept])
+
+    def predict_rows(self, theta: Array, rows: NewRows) -> Array:
+        assert rows.zeros is not None
+        law = self.law.on_rows(self.zero_basis.T @ rows.zeros.matrix, rows.zeros.offset)
+        return Regression.predict_rows(replace(self, law=law), theta, rows)
 
     def regroup(self, groups: Array, timeline: History | None = None) -> Self:
         return replace(super().regroup(groups), law=self.law.rows(groups))

@@ -61,6 +61,11 @@ def ask(
     if table is None:
         table = "frequencies" if fit.batch.law.by_frequency else "cells"
     by_frequency = one_of("table", table, ("cells", "frequencies")) == "frequencies"
+    if fit.batch.law.by_frequency and not by_frequency:
+        raise InputError(
+            f"A {fit.batch.law.name} model estimates how far its cells scatter, so a divergence between them "
+            "is near its expectation whatever the truth. Leave out table=, to compare the frequencies."
+        )
     return Question(
         fit,
         alternative=one_of("alternative", alternative, ("greater", "less", "two-sided")),

@@ -96,7 +96,7 @@ class Dispersed(Regression):
     def covariance(self, batch: Batch) -> Array:
         flat = self.unbounded(batch)
         free = linalg.null_space(np.hstack([flat, np.eye(len(flat))[:, self.held(batch)[:, 0]]]).T)
-        curvature = self.objective(batch.theta, batch.counts, batch.totals).curvature[..., 0]
+        curvature = self.objective(batch.theta, batch.counts, batch.totals).curvature.mean(-1)
         return free @ Cholesky((free.T @ curvature @ free)[..., None]).solve(free.T[..., None])[..., 0]
 
     def remarks(self, batch: Batch) -> list[str]:

@@ -141,10 +141,15 @@ class InflatedLaw(DispersedLaw, CountLaw):
         law._set(self.columns.T @ values[own:] + self.offset)
         return law
 
-    def rows(self, groups: Array | slice) -> Self:
+    def on_rows(self, columns: Array, offset: Array) -> Self:
+        """The law for other rows, whose parameters are then set by `at`."""
         law = copy(self)
-        law.columns = self.columns[:, groups]
-        law.offset = self.offset[groups]
+        law.columns = columns
+        law.offset = offset
+        return law
+
+    def rows(self, groups: Array | slice) -> Self:
+        law = self.on_rows(self.columns[:, groups], self.offset[groups])
         law._set(self.logit[groups])
         return law
 
