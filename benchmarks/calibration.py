@@ -43,9 +43,11 @@ def same_margins(rng):
 
 def with_check(design, rng):
     fit = design(rng)
+    report = pdv.check(fit, n_resamples=RESAMPLES, rng=rng)
+    omnibus = report.tests.query("test == 'frequencies'").pvalue  # where there is one, it is `gof`'s own test
     return {
-        "gof": pvalue(fit, 2 / 3, "auto", rng),
-        "check": pdv.check(fit, n_resamples=RESAMPLES, rng=rng).pvalue,
+        "gof": omnibus.item() if len(omnibus) else pvalue(fit, 2 / 3, "auto", rng),
+        "check": report.pvalue,
     }
 
 

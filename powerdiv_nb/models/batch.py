@@ -115,7 +115,7 @@ class Batch:
         return replace(
             self,
             model=self.model.regroup(groups),
-            law=self.law.rows(groups),
+            law=self.law.for_groups(groups),
             counts=self.counts[:, groups],
             totals=self.totals[groups],
             expected=self.expected[:, groups],

@@ -148,7 +148,7 @@ class InflatedLaw(DispersedLaw, CountLaw):
         law.offset = offset
         return law
 
-    def rows(self, groups: Array | slice) -> Self:
+    def for_groups(self, groups: Array) -> Self:
         law = self.on_rows(self.columns[:, groups], self.offset[groups])
         law._set(self.logit[groups])
         return law

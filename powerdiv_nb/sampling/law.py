@@ -63,7 +63,7 @@ class Law(ABC):
         """The law with its own parameters set to `values`, of shape (parameters, B)."""
         raise self.lacks("`at`", "so its own parameters cannot be set.")
 
-    def rows(self, groups: Array | slice) -> Self:
+    def for_groups(self, groups: Array) -> Self:
         """The law of some of the groups, or of copies of them."""
         return self
 

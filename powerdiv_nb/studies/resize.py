@@ -119,7 +119,7 @@ def _repeated(fit: Fit, truth: Truth, factor: float) -> tuple[Model, Array, Trut
             true_rows=truth.true_rows[taken],
         )
     elif isinstance(truth, Parts):
-        truth = Parts(group, truth.sizes[taken], truth.shares[:, taken], truth.law.rows(taken))
+        truth = Parts(group, truth.sizes[taken], truth.shares[:, taken], truth.law.for_groups(taken))
     return model.regroup(origin, timeline), np.bincount(group, truth.sizes, len(origin)), truth
 
 # %% ../../nbs/studies/03_resize.ipynb #b4bf0b80

@@ -264,7 +264,7 @@ def _from_fit(fit: Fit, truth: Fit, sampling: str | None) -> Truth:
     shares = theirs[order][:, true]
     if truth.planned:
         shares = shares * np.exp(_log_exposure(fit)[group] - _log_exposure(truth)[true])
-    law = truth.batch.under(sampling).law.rows(true)
+    law = truth.batch.under(sampling).law.for_groups(true)
     return Parts(group, sizes, np.where(true >= 0, shares, ours[:, group]), law)
 
 
@@ -274,4 +274,4 @@ def as_truth(fit: Fit, truth: Any, sampling: str | None = None) -> Truth:
         return _from_fit(fit, from_model(truth), sampling)
     shares = _as_table(fit, _unlabelled(fit, truth))
     group, sizes, true = _by_row(fit, None if shares.shape[1] == fit.n_groups else np.arange(shares.shape[1]))
-    return Parts(group, sizes, shares[:, true], fit.batch.law.rows(group))
+    return Parts(group, sizes, shares[:, true], fit.batch.law.for_groups(group))
