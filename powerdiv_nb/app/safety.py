@@ -15,6 +15,7 @@ import numpy as np
 
 from ..core.errors import InputError
 from ..data.formula import Formula, parse
+from ..data.functions import SQUARE_TERMS
 from ..data.habits import refuse_extra_arguments
 
 # %% ../../nbs/app/01_safety.ipynb #7817a0e6
@@ -164,11 +165,12 @@ def safe_formula(text: str, columns: Sequence[str]) -> Formula:
             raise InputError(f"The column {variable.column!r:.80} has a backtick in its name. Rename it.")
     try:
         for expression in [*formula.left, *formula.factors, *formula.offsets]:
-            _walk(_tree(expression), formula.variables, ARITHMETIC | BUILDERS)
+            _walk(_tree(expression), formula.variables, {*ARITHMETIC, *BUILDERS, *SQUARE_TERMS})
     except (_Refused, InputError, RecursionError) as error:
         raise InputError(
             f"In the formula, {formula.named(error).rstrip('.')}. Use columns, numbers, arithmetic, "
             "comparisons, and I, C, lag, log, exp, sqrt, poly, bs, ns, offset, center or scale. "
+            "A loglinear model also takes diagonal, symmetry and uniform. "
             "For anything else, add a column to the data."
         ) from None
     return formula

@@ -174,9 +174,11 @@ class TermsPanel(Panel):
             words = "Your model is not loglinear, so this is another table. Fit a loglinear one to use it."
             self.remark.value = hint(words).value
             return
-        self.remark.value = (
-            hint("The fit's numeric terms are left out here.").value if table.numeric_names else ""
-        )
+        left_out = ["numeric terms"] if table.numeric_names else []
+        left_out += [term.name for term in table.squares]
+        verb = "is" if len(left_out) == len(table.squares) == 1 else "are"
+        words = f"The fit's {listing(left_out)} {verb} left out here." if left_out else ""
+        self.remark.value = hint(words).value if words else ""
         self.source = source
         (terms, self.models) = _starting_terms(table)
         self.grid.children = self.offer(terms)

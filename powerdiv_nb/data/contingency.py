@@ -8,7 +8,8 @@ __all__ = ['FEW_LISTED', 'ContingencyTable', 'contingency_table']
 # %% ../../nbs/data/16_contingency.ipynb #e3970a2f
 import itertools
 import math
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import formulaic
@@ -21,8 +22,10 @@ from ..core.limits import LIMITS, Array, within_limit
 from .formula import Formula, model_matrix, parse_for, quoted, refuse_gaps
 from .frames import as_factor, as_frame, column_name, complete_rows, notes_of, plain_column
 from .frequencies import forgotten_counts, frequency_doubt
+from .functions import SQUARE_TERMS
 from .labels import label_doubts
 from .responses import column_counts
+from .squares import Scores, SquareTerm, level_scores, square_term, squared
 from .tables import Table
 from .totals import find_totals
 
@@ -37,6 +40,8 @@ class ContingencyTable(Table):
     terms: tuple[tuple[int, ...], ...]  # each a set of axes, with all its subsets present
     numeric: Array  # (columns, cells)
     numeric_names: tuple[str, ...]
+    squares: tuple[SquareTerm, ...] = ()
+    scores: Scores = field(default_factory=dict)  # of those terms' factors, where the order is known
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -85,7 +90,9 @@ def _as_mask(exclude: Any, frame: pd.DataFrame) -> Array:
     return mask
 
 # %% ../../nbs/data/16_contingency.ipynb #bf15a250
-def _coded(frame: pd.DataFrame, weight: Array, notes: list[str]) -> tuple[dict[str, pd.Index], Array, Array]:
+def _coded(
+    frame: pd.DataFrame, weight: Array, needed: Mapping[str, Collection[Any]], notes: list[str]
+) -> tuple[dict[str, pd.Index], Array, Array]:
     """The levels that hold observations, the rows that lie within them, and each such row's flat position."""
     levels = {}
     codes = []
@@ -96,6 +103,8 @@ def _coded(frame: pd.DataFrame, weight: Array, notes: list[str]) -> tuple[dict[s
         notes += label_doubts(str(name), labels)
 
         filled = np.bincount(code, weight, len(labels)) > 0
+        if name in needed:
+            filled |= [label in needed[name] for label in labels]
         if not filled.all():
             notes.append(
                 f"Dropped the empty level {listing(list(labels[~filled]))} of {name}; "
@@ -108,27 +117,41 @@ def _coded(frame: pd.DataFrame, weight: Array, notes: list[str]) -> tuple[dict[s
     return levels, inside, np.ravel_multi_index([c[inside] for c in codes], [len(x) for x in levels.values()])
 
 # %% ../../nbs/data/16_contingency.ipynb #d6c6ed71
-def _split_terms(formula: Formula, factors: list[str]) -> tuple[tuple[tuple[int, ...], ...], list[Any]]:
-    axis = {
-        form: factors.index(v.column)
-        for a, v in formula.variables.items()
-        if v.column in factors
-        for form in (a, f"C({a})")
+def _split_terms(
+    formula: Formula, factors: list[str]
+) -> tuple[tuple[tuple[int, ...], ...], tuple[SquareTerm, ...], list[str]]:
+    """The interactions of factors, the terms for square tables, and the numeric terms."""
+    factor_of = {
+        form: v.column for a, v in formula.variables.items() if v.column in factors for form in (a, f"C({a})")
     }
     hierarchy: set[tuple[int, ...]] = {()}
+    squares = []
     numeric = []
     for term in formula.right:
         parts = [factor.expr for factor in term.factors if factor.expr != "1"]
-        if all(part in axis for part in parts):
-            axes = sorted({axis[part] for part in parts})
-            hierarchy.update(
-                s for size in range(1, len(axes) + 1) for s in itertools.combinations(axes, size)
-            )
-        else:
+        if square := square_term(formula, parts, factor_of):
+            squares.append(square)
+        elif not all(part in factor_of for part in parts):
             numeric.append(
                 ":".join(f"C({part})" if part in formula.variables else f"{{{part}}}" for part in parts)
             )
-    return tuple(sorted(hierarchy, key=lambda axes: (len(axes), axes))), numeric
+            continue
+        axes = sorted({factors.index(factor_of[part]) for part in parts if part in factor_of})
+        hierarchy.update(s for size in range(1, len(axes) + 1) for s in itertools.combinations(axes, size))
+    squares.sort(key=lambda square: (SQUARE_TERMS.index(square.kind), len(square.by)))
+    return tuple(sorted(hierarchy, key=lambda axes: (len(axes), axes))), tuple(squares), numeric
+
+# %% ../../nbs/data/16_contingency.ipynb #02ce93d9
+def _missing_margins(
+    squares: Sequence[SquareTerm], terms: Collection[tuple[int, ...]], factors: list[str]
+) -> list[str]:
+    notes = []
+    for square in (square for square in squares if square.kind == "uniform"):
+        margins = [(*square.by, name) for name in square.pair]
+        if any(tuple(sorted(map(factors.index, margin))) not in terms for margin in margins):
+            wanted = " + ".join(":".join(map(quoted, margin)) for margin in margins)
+            notes.append(f"Without {wanted}, {square.name} reflects the margins as well as the association.")
+    return notes
 
 # %% ../../nbs/data/16_contingency.ipynb #f2761002
 def _by_cell(name: str, cells: pd.MultiIndex, frame: pd.DataFrame) -> pd.Series:
@@ -227,7 +250,11 @@ def contingency_table(
         frame[factors] = frame[factors].apply(as_factor)
         excluded = excluded[keep]
         weight = weight[keep]
-    levels, inside, flat = _coded(frame[factors], weight, notes)
+    terms, squares, numeric = _split_terms(formula, factors)
+    notes += _missing_margins(squares, terms, factors)
+    dimensions, needed = squared(squares, frame[factors], weight, notes)
+    scores = level_scores(squares, dimensions, notes)
+    levels, inside, flat = _coded(dimensions, weight, needed, notes)
     everything = pd.MultiIndex.from_product(list(levels.values()), names=factors)
     possible = np.ones(len(everything), bool)
     possible[flat[excluded[inside]]] = False
@@ -242,8 +269,7 @@ def contingency_table(
             "and the rest are "
             "zeros. If a column is a score or a label and not a dimension, list the real ones in factors=."
         )
-    terms, numeric = _split_terms(formula, factors)
     return ContingencyTable(
         counts[None], pd.Index(["all"]), labels, tuple(dict.fromkeys(notes)), formula, levels, cells, terms,
-        *_numeric_columns(formula, numeric, labels, frame),
+        *_numeric_columns(formula, numeric, labels, frame), squares, scores,
     )  # fmt: skip

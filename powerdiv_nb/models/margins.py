@@ -13,7 +13,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ..core.limits import Array, within_limit
-from .columns import Columns
+from .columns import Columns, Dense
 
 # %% ../../nbs/models/02_margins.ipynb #4342c01e
 FEW_LEVELS = 12  # up to about here, adding in place beats a sum that makes a new array
@@ -79,6 +79,8 @@ class Margins(Columns):
     def gram(self, weight: Array, other: Columns) -> Array:
         if isinstance(other, Margins):
             return self._totals(weight).take(self._meetings(other), axis=0)
+        if not isinstance(other, Dense):
+            return other.gram(weight, self).swapaxes(0, 1)
         return np.stack([self.sums(weight * column[:, None]) for column in other.dense()], axis=1)
 
     def quadratic(self, matrix: Array, other: Columns) -> Array:
