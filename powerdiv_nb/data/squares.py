@@ -76,7 +76,7 @@ def square_term(formula: Formula, parts: Sequence[str], factor_of: Mapping[str, 
     if call.keywords or len(pair) != 2 or not all(pair) or pair[0] == pair[1]:
         raise InputError(
             f"In the formula, {formula.named(written)} must name two different factors of the table and "
-            f"nothing else, as in {kind}(a, b)."
+            f"nothing else, as in {kind}(a, b). If factors= is given, it must list both."
         )
     by = [factor_of.get(part, "") for part in parts if part != written]
     if not all(by) or set(by) & set(pair):

@@ -280,7 +280,7 @@ def _left_out(names: Sequence[str]) -> str:
 def _add_squares(table: ContingencyTable, terms: list[Block], notes: list[str]) -> list[str]:
     """Extend `terms` by the square-table columns that they lack, and return those columns' names."""
     ones = np.ones((1, len(table.cells), 1))
-    added = []
+    added: list[str] = []
     for square in table.squares:
         size = sum(term.size for term in terms)
         width = square.width(table.levels)
