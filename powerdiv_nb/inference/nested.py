@@ -23,6 +23,7 @@ from ..core.limits import Array, Seed
 from ..core.parallel import as_generator
 from ..core.result import Result
 from ..data.tables import RegressionTable
+from ..families.loglinear import on_cells_of
 from .bootstrap import bootstrap_fields, resample
 from .boundary import ratio_test
 from .gof import testable
@@ -49,6 +50,7 @@ def _different_rows(smaller: Fit, larger: Fit) -> InputError:
 
 
 def _on_one_table(smaller: Fit, larger: Fit) -> tuple[Batch, Batch]:
+    larger = on_cells_of(larger, smaller)
     a = smaller.table
     b = larger.table
     if not a.categories.equals(b.categories):
