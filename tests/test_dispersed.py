@@ -221,7 +221,7 @@ def test_counts_in_the_millions_make_a_short_table():
 def test_the_frequencies_see_what_pearsons_statistic_cannot():
     y = np.random.default_rng(0).poisson(np.tile([1, 12], 100))
     fit = pdv.fit_negative_binomial("y ~ 1", {"y": y})
-    assert 0.7 < np.square(fit.residuals("pearson")).sum().item() / fit.df < 1.3
+    assert np.square(fit.residuals("pearson")).sum().item() < fit.df
     assert pdv.gof(fit, n_resamples=199, rng=0).pvalue == 1 / 200
     assert (
         pdv.gof(pdv.fit_poisson("wide ~ x", DATA), table="frequencies", n_resamples=199, rng=0).pvalue
