@@ -1108,8 +1108,6 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                        'powerdiv_nb/diagnosis/culprit.py'),
                                                'powerdiv_nb.diagnosis.culprit.Symptom': ( 'diagnosis/culprit.html#symptom',
                                                                                           'powerdiv_nb/diagnosis/culprit.py'),
-                                               'powerdiv_nb.diagnosis.culprit._scatter_along': ( 'diagnosis/culprit.html#_scatter_along',
-                                                                                                 'powerdiv_nb/diagnosis/culprit.py'),
                                                'powerdiv_nb.diagnosis.culprit._stands_out': ( 'diagnosis/culprit.html#_stands_out',
                                                                                               'powerdiv_nb/diagnosis/culprit.py'),
                                                'powerdiv_nb.diagnosis.culprit.culprit': ( 'diagnosis/culprit.html#culprit',

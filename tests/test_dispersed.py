@@ -224,7 +224,7 @@ def test_the_frequencies_see_what_pearsons_statistic_cannot():
     assert np.square(fit.residuals("pearson")).sum().item() < fit.df
     assert pdv.gof(fit, n_resamples=199, rng=0).pvalue == 1 / 200
     assert (
-        pdv.gof(pdv.fit_poisson("wide ~ x", DATA), table="frequencies", n_resamples=199, rng=0).pvalue
+        pdv.gof(pdv.fit_poisson("y ~ 1", {"y": y}), table="frequencies", n_resamples=199, rng=0).pvalue
         == 1 / 200
     )
 

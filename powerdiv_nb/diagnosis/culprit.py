@@ -6,7 +6,6 @@
 __all__ = ['NEARLY', 'culprit', 'Sign', 'Symptom', 'Misshapen', 'misshapen', 'symptom']
 
 # %% ../../nbs/diagnosis/05_culprit.ipynb #c3907991
-from collections.abc import Sequence
 from enum import Enum
 from typing import NamedTuple
 
@@ -17,11 +16,8 @@ from ..core.divergences import Divergence, Power
 from ..core.result import LEVEL
 from .battery import Findings, Member
 from ..inference.frequencies import Classes, frequencies
-from ..inference.scores import remaining
 from ..inference.standardize import for_resampling, statistic
-from ..models.batch import Batch
 from ..models.fit import Fit
-from ..models.tangent import Block, combine
 
 # %% ../../nbs/diagnosis/05_culprit.ipynb #dab791cb
 # A share of the best test's evidence. It is a judgement, meant to let a square beat a broken line
@@ -29,21 +25,10 @@ from ..models.tangent import Block, combine
 NEARLY = 0.85
 
 
-def _scatter_along(batch: Batch, directions: Sequence[Block]) -> float:
-    """How much more the rows' scores vary than the model says, along the direction that the data lean in."""
-    tangent = batch.tangent
-    projected = tangent.project(directions)
-    pattern = tangent.remainder(combine(directions, remaining(projected).solve(projected.score)))
-    seen = np.square((pattern * tangent.space.residual).sum(0)).sum()
-    return float(seen / (pattern * pattern * tangent.space.weight).sum())
-
-
 def _stands_out(member: Member, fit: Fit, pearson: float, n_tests: int) -> bool:
     if (rest := fit.df - member.df) < 1:
         return True
     scale = max((pearson - member.statistic) / rest, 1)
-    if fit.batch.law.by_frequency and member.suspect.directions:
-        scale = max(scale, _scatter_along(fit.batch, member.suspect.directions(fit.batch)))
     return scale == 1 or bool(
         special.fdtrc(member.df, rest, member.statistic / member.df / scale) * n_tests < LEVEL
     )
@@ -64,6 +49,9 @@ def culprit(fit: Fit, findings: Findings) -> int:
         pearson = float(statistic(fit.batch, fit.batch.law.pearson)[0])
         n_tests = sum(member.suspect.directions is not None for member in members)
         directed = [i for i in directed if _stands_out(members[i], fit, pearson, n_tests)]
+    if fit.batch.law.by_frequency:
+        spread = max((findings.evidence[i] for i in general if members[i].suspect.z), default=0)
+        directed = [i for i in directed if findings.evidence[i] > spread]
     near = [i for i in directed if findings.evidence[i] >= NEARLY * findings.evidence[directed[0]]]
     simplest = sorted(near, key=lambda i: (members[i].df, not members[i].suspect.variables))
     return int([*simplest, *general, *order][0])

@@ -81,10 +81,12 @@ def _require_nested(smaller: Batch, larger: Batch) -> None:
     if smaller.model.serial and not larger.model.serial:
         raise InputError("The first model is not nested in the second. Give the smaller model first.")
     if not larger.law.includes(smaller.law):
+        reason = f"its {smaller.law.name} law is not a special case of the {larger.law.name} law"
+        if smaller.law.by_frequency and smaller.law.name == larger.law.name:
+            reason = "its zeros have terms that the second's lack"
         raise InputError(
-            f"The first model is not nested in the second: its {smaller.law.name} law "
-            f"is not a special case of the second's {larger.law.name} law. Give the smaller model first, "
-            "or compare their aic."
+            f"The first model is not nested in the second: {reason}. "
+            "Give the smaller model first, or compare their aic."
         )
     if larger.law.by_frequency:  # what is left to show is that their means are nested
         smaller, larger = (estimate(each.model.plain, each.counts[..., 0].T) for each in (smaller, larger))
