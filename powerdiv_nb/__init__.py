@@ -11,9 +11,9 @@ Modules:
 __all__ = ['check', 'gof', 'Fit', 'Report', 'Result', 'InputError', 'ReliabilityWarning', 'fit_binomial', 'fit_multinomial',
            'fit_ordinal', 'fit_poisson', 'fit_loglinear', 'fit_fixed', 'fit_symbolic', 'from_model', 'multinomial_test',
            'compound_test', 'independence_test', 'compare', 'select', 'partition_test', 'hosmer_lemeshow', 'stukel',
-           'sum_of_squares', 'power_divergence', 'Power', 'Bounded', 'Gaussian', 'Phi', 'Renyi', 'SharmaMittal',
-           'Bhattacharyya', 'design', 'simulate_size', 'simulate_power', 'sample_size', 'optimal_divergence',
-           'datasets', 'read_table', 'plots', 'symbolic', 'explore']
+           'sum_of_squares', 'lipsitz', 'pulkstenis_robinson', 'power_divergence', 'Power', 'Bounded', 'Gaussian',
+           'Phi', 'Renyi', 'SharmaMittal', 'Bhattacharyya', 'design', 'simulate_size', 'simulate_power', 'sample_size',
+           'optimal_divergence', 'datasets', 'read_table', 'plots', 'symbolic', 'explore']
 
 # %% ../nbs/00_init.ipynb #83e15512
 import importlib as _importlib
@@ -52,6 +52,7 @@ if _typing.TYPE_CHECKING:
     from powerdiv_nb import symbolic
     from powerdiv_nb.app.workbench import explore
     from powerdiv_nb.report import plots
+from .inference.ordinal_tests import lipsitz, pulkstenis_robinson
 
 # %% ../nbs/00_init.ipynb #fa2a2904
 _all_ = [
@@ -59,7 +60,7 @@ _all_ = [
     "fit_binomial", "fit_multinomial", "fit_ordinal", "fit_poisson", "fit_loglinear", "fit_fixed",
     "fit_symbolic", "from_model",
     "multinomial_test", "compound_test", "independence_test", "compare", "select",
-    "partition_test", "hosmer_lemeshow", "stukel", "sum_of_squares",
+    "partition_test", "hosmer_lemeshow", "stukel", "sum_of_squares", "lipsitz", "pulkstenis_robinson",
     "power_divergence", "Power", "Bounded", "Gaussian", "Phi", "Renyi", "SharmaMittal", "Bhattacharyya",
     "design", "simulate_size", "simulate_power", "sample_size", "optimal_divergence",
     "datasets", "read_table", "plots", "symbolic", "explore",
