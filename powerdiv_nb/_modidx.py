@@ -1369,6 +1369,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                             'powerdiv_nb/families/ordinal.py'),
                                               'powerdiv_nb.families.ordinal._some_blocks': ( 'families/ordinal.html#_some_blocks',
                                                                                              'powerdiv_nb/families/ordinal.py'),
+                                              'powerdiv_nb.families.ordinal._stiffened': ( 'families/ordinal.html#_stiffened',
+                                                                                           'powerdiv_nb/families/ordinal.py'),
                                               'powerdiv_nb.families.ordinal._unequal_slope': ( 'families/ordinal.html#_unequal_slope',
                                                                                                'powerdiv_nb/families/ordinal.py'),
                                               'powerdiv_nb.families.ordinal._unequal_slopes': ( 'families/ordinal.html#_unequal_slopes',
