@@ -422,8 +422,9 @@ def _with_own_slopes(table: RegressionTable, freed: tuple[str, ...], **fields: A
 def _nonparallel_notes(batch: Batch) -> list[str]:
     if not isinstance(model := batch.model, Nonparallel):
         return ["With two levels there is only one cut, so nonparallel changes nothing."]
-    closed = model.gaps.closed(batch.theta).any((1, 2))
-    if not (squeezed := [str(level) for level, met in zip(model.categories[1:], closed) if met]):
+    closed, _, _ = np.nonzero(model.gaps.closed(batch.theta))
+    squeezed = [model.categories[k + 1] for k in np.unique(closed)]
+    if not squeezed or not batch.converged[0]:
         return []
     return [
         f"The curves would cross within the data, and give {listing(squeezed)} a negative probability. "
@@ -467,7 +468,7 @@ def fit_ordinal(
     ['<127|127-146', '127-146|147-166', '147-166|167+', 'disease[T.absent]']
     >>> fit = pdv.fit_ordinal("pressure ~ disease + cholesterol", men, weights="count", nonparallel="disease")
     >>> fit.params.filter(like="disease").round(2).tolist()
-    [-0.5, -0.5, -0.5]
+    [-0.39, -0.85, -1.1]
     """
     chosen = as_link(link)
     read = partial(categorical_response, ordered=True, levels=levels)

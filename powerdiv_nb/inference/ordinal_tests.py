@@ -159,10 +159,9 @@ def _halves(fit: Fit, table: RegressionTable, names: tuple[str, ...]) -> list[pd
 
 
 def _coefficients(model: Ordinal, table: RegressionTable, names: tuple[str, ...], cuts: int) -> int:
-    """q + 1."""
+    """q."""
     per_column = np.where(columns_of(table, model.freed), cuts, 1)
-    others = 1 if set(model.freed) <= set(names) else cuts
-    return int(per_column[columns_of(table, names) & model.kept].sum()) + others
+    return int(per_column[columns_of(table, names) & model.kept].sum())
 
 
 def _distance(measure: Measure, observed: pd.DataFrame, expected: pd.DataFrame) -> float:
@@ -205,7 +204,7 @@ def pulkstenis_robinson(
         for x in (ours.batch.counts, ours.batch.expected)
     )
     cuts = int((observed.sum() > 0).sum()) - 1
-    if (df := (len(observed) - 1) * cuts - _coefficients(model, table, names, cuts)) < 1:
+    if (df := (len(observed) - 1) * cuts - _coefficients(model, table, names, cuts) - 1) < 1:
         raise InputError(
             f"There is nothing to test: the model's parameters use up the table's {len(observed)} rows. "
             "Use lipsitz or check."
