@@ -102,6 +102,23 @@ def litters(groups, smallest, largest, intercept, rho, rng):
     return pdv.fit_beta_binomial("y ~ x", {"x": x, "n": n, "y": y}, trials="n")
 
 
+def nonparallel_groups(doses, size, cuts, slopes, rng):
+    p = np.diff(expit(cuts - np.outer(doses, slopes)), prepend=0, append=1)
+    data = pd.DataFrame(rng.multinomial(size, p), columns=list("abc"))
+    return pdv.fit_ordinal("a + b + c ~ x", data.assign(x=doses), nonparallel="x")
+
+
+def nonparallel_rows(rng):
+    x, z = rng.uniform(-1.5, 1.5, (2, 100))
+    latent = [-1.2, 0, 1.2] - np.outer(x, [0.5, 0.8, 1.1]) + 0.5 * z[:, None]
+    y = categories(np.diff(expit(latent), prepend=0, append=1), rng)
+    return pdv.fit_ordinal("y ~ x + z", {"x": x, "z": z, "y": y}, nonparallel="x")
+
+
+def square(levels, logs, total, term, rng):
+    return table(softmax(logs(*np.indices((levels, levels)))), total, f"count ~ a + b + {term}(a, b)", rng)
+
+
 MICE = pdv.datasets.load("mice")
 DOSES = np.linspace(0.2, 0.55, 8)
 TWO_WAY = np.outer([1, 1, 2, 2, 3, 3], [1, 2, 2, 2, 2, 3]) / 144
@@ -156,6 +173,22 @@ WIDER = {
     ),
     "Zero-inflated negative binomial: 80 rows, means near 3, α = 0.03, 2% extra": partial(
         counts, 80, 3, 0.03, 0.02
+    ),
+    "Nonparallel odds: 6 doses of 10": partial(
+        nonparallel_groups, np.linspace(-1, 1, 6), 10, [-0.8, 0.8], [0.5, 1]
+    ),
+    "Nonparallel odds: 100 ungrouped rows": nonparallel_rows,
+    "Nonparallel odds: 10 doses of 8, nearly crossing": partial(
+        nonparallel_groups, np.linspace(-1, 1, 10), 8, [-0.4, 0.4], [0.3, 1.05]
+    ),
+    "Square table: `diagonal`, 4 × 4, n = 80": partial(
+        square, 4, lambda a, b: 0.2 * a - 0.1 * b + (a == b), 80, "diagonal"
+    ),
+    "Square table: `uniform`, 7 × 7, n = 60": partial(
+        square, 7, lambda a, b: 0.12 * (a - 3) * (b - 3), 60, "uniform"
+    ),
+    "Square table: `symmetry`, 6 × 6, n = 150, empty corners": partial(
+        square, 6, lambda a, b: 0.15 * a - 1.1 * abs(a - b), 150, "symmetry"
     ),
 }
 
