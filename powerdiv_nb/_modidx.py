@@ -3622,6 +3622,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                                  'powerdiv_nb/sampling/poisson.py'),
                                               'powerdiv_nb.sampling.poisson.PoissonLaw.log_kernel': ( 'sampling/poisson.html#poissonlaw.log_kernel',
                                                                                                       'powerdiv_nb/sampling/poisson.py'),
+                                              'powerdiv_nb.sampling.poisson.PoissonLaw.log_pmf': ( 'sampling/poisson.html#poissonlaw.log_pmf',
+                                                                                                   'powerdiv_nb/sampling/poisson.py'),
                                               'powerdiv_nb.sampling.poisson.PoissonLaw.more': ( 'sampling/poisson.html#poissonlaw.more',
                                                                                                 'powerdiv_nb/sampling/poisson.py'),
                                               'powerdiv_nb.sampling.poisson.PoissonLaw.ratio': ( 'sampling/poisson.html#poissonlaw.ratio',

@@ -60,6 +60,9 @@ class PoissonLaw(PoissonCells, SteppedLaw, cells_are_poisson=True):
     def variance(self, expected: Array) -> Array:
         return expected
 
+    def log_pmf(self, counts: Array, expected: Array) -> Array:
+        return special.xlogy(counts, expected) - expected - special.gammaln(counts + 1)
+
     def log_kernel(self, counts: Array, expected: Array, totals: Array) -> Array:
         return (special.xlogy(counts, expected) - expected).sum((0, 1))
 
