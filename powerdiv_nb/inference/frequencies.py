@@ -85,13 +85,15 @@ def _span(low: int, high: int) -> str:
     return f"{low:,}" if low == high else f"{low:,}–{high:,}"
 
 
-def count_classes(batch: Batch) -> Classes:
+def count_classes(batch: Batch, zero_apart: bool = False) -> Classes:
     """Classes of counts that all the rows share."""
     rows = batch.counts.shape[1]
     typical = _typical(batch)
     candidates = _candidates(typical)
     cumulative = _cumulative(typical, candidates[:, None]).mean((1, 2)) * rows
     ends = candidates[pooled_ends(cumulative, rows)].astype(np.int64)
+    if zero_apart:
+        ends = np.union1d([0], ends)
     starts = [0, *(ends + 1).tolist()]
     return Classes(ends[:, None], [*map(_span, starts, ends.tolist()), f"{starts[-1]:,} or more"])
 

@@ -30,7 +30,7 @@ def rootogram(fit: Any, ax: Axes | None = None) -> Axes:
     'deaths'
     """
     ours = testable(fit)
-    classes = count_classes(ours.batch)
+    classes = count_classes(ours.batch, zero_apart=not ours.batch.counts[0].all())
     observed, expected = (np.sqrt(values[:, 0]) for values in frequencies(ours.batch, classes))
     ax = axes(ax)
     x = np.arange(len(expected))
