@@ -16,7 +16,7 @@ from ..core.divergences import Power
 from ..core.limits import Array, Seed
 from .minp import min_p
 from ..inference.bootstrap import accounting, resample
-from ..inference.frequencies import Classes, classes_of, nominal_df
+from ..inference.frequencies import Classes, classes_of, is_blurred, nominal_df, own_classes
 from ..inference.gof import nothing_to_test
 from ..inference.nulls import Statistics
 from ..inference.scores import score_test, surprise
@@ -80,10 +80,10 @@ def _omnibus(fit: Fit, divergence: Power, suspect: Suspect) -> Member | Suspect:
     return Member(suspect, float(statistic(batch, divergence)[0]), fit.df, batch.mostly_single, divergence)
 
 
-def _frequencies(fit: Fit, divergence: Power, suspect: Suspect) -> Member | Suspect:
+def _frequencies(fit: Fit, classes: Classes, suspect: Suspect) -> Member | Suspect:
     if reason := nothing_to_test(fit):
         return suspect._replace(reason=reason)
-    classes = classes_of(fit.batch)
+    divergence = Power(LAMBDAS[0])  # the classes are pooled, so every λ says much the same
     (value,) = Statistics(fit.batch, classes=classes).total(divergence)
     return Member(suspect, float(value), nominal_df(fit.batch, classes), False, divergence, classes)
 
@@ -113,8 +113,13 @@ def enlist(fit: Fit) -> tuple[list[Member], list[Suspect]]:
     candidates = [
         (partial(_omnibus, fit, Power(lam)), Suspect("power divergence", str(Power(lam)))) for lam in LAMBDAS
     ]
-    if fit.batch.law.by_frequency:  # whose classes are pooled, so that every λ says much the same
-        candidates = [(partial(_frequencies, fit, Power(LAMBDAS[0])), Suspect("frequencies", "frequencies"))]
+    if fit.batch.law.by_frequency:
+        tables = {"frequencies": classes_of(fit.batch)}
+        if is_blurred(fit.batch, tables["frequencies"]):
+            tables["quantiles"] = own_classes(fit.batch)
+        candidates = [
+            (partial(_frequencies, fit, each), Suspect(name, name)) for name, each in tables.items()
+        ]
     candidates += [(partial(_directed, fit), suspect) for suspect in fit.batch.model.suspects(fit.table)]
     found = []
     gaps = []

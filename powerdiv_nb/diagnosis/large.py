@@ -136,7 +136,8 @@ def by_limit(
     repeats = []
     doubtful = []
     for member in members:
-        if member.divergence and not fit.batch.ungrouped and any(each.divergence for each in kept):
+        by_cell = member.divergence and not member.classes
+        if by_cell and not fit.batch.ungrouped and any(each.divergence for each in kept):
             repeats.append(
                 member.suspect._replace(reason="on this much data one divergence speaks for the others")
             )

@@ -102,8 +102,8 @@ def misfit_size(fit: Fit, findings: Findings, rng: np.random.Generator) -> float
             sizes.append(along(batch, best.suspect.directions(batch), len(members)))
     alarmed = any(p <= LEVEL for i, p in enumerate(findings.adjusted) if i not in linear)
     if (alarmed or not linear) and not batch.ungrouped:
-        if classes := next((member.classes for member in members if member.classes), None):
-            sizes += [between_classes(batch, classes), between_classes(batch, ZERO_OR_NOT)]
+        if tables := [member.classes for member in members if member.classes]:
+            sizes += [between_classes(batch, classes) for classes in (*tables, ZERO_OR_NOT)]
         else:
             sizes.append(overall(fit, rng))
     return max(sizes)

@@ -76,14 +76,19 @@ class Dispersed(Regression):
     def plain(self) -> Regression:
         return self.simpler(**{field.name: getattr(self, field.name) for field in fields(self.simpler)})
 
-    def start(self, counts: Array) -> Array:
-        starts = self.starts(estimate(self.plain, counts[..., 0].T))
+    def climbed(self, counts: Array, starts: Array) -> Array:
+        """The maximum that each start leads to, for one table."""
         tables = np.repeat(counts, starts.shape[1], axis=-1)
-        totals = self.law.totals(counts)
-        found = maximize(self, tables, totals, starts, bounds=self.bounds).theta
-        with np.errstate(all="ignore"):
-            values = np.nan_to_num(self.slopes(found, tables).value.sum(0), nan=-np.inf)
-        return found[:, [np.argmax(values >= values.max() - BETTER)]]
+        return maximize(self, tables, self.law.totals(counts), starts, bounds=self.bounds).theta
+
+    @np.errstate(all="ignore")
+    def best(self, thetas: Array, counts: Array) -> Array:
+        """The first of them that is as likely as any."""
+        values = np.nan_to_num(self.slopes(thetas, counts).value.sum(0), nan=-np.inf)
+        return thetas[:, [np.argmax(values >= values.max() - BETTER)]]
+
+    def start(self, counts: Array) -> Array:
+        return self.best(self.climbed(counts, self.starts(estimate(self.plain, counts[..., 0].T))), counts)
 
     def coding(self) -> tuple[list[str], Array]:
         own = list(self.law.parameters)

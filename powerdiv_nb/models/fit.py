@@ -274,9 +274,8 @@ def _unbounded(batch: Batch, coding: Array) -> Array:
     flat = batch.model.unbounded(batch)
     if batch.separated[0]:
         tangent = batch.tangent
-        values, vectors = np.linalg.eigh(
-            covariance(tangent.blocks, tangent.blocks, tangent.space.weight)[..., 0]
-        )
+        blocks = tangent.blocks[:1] if batch.law.by_frequency else tangent.blocks  # those of the mean
+        values, vectors = np.linalg.eigh(covariance(blocks, blocks, tangent.space.weight)[..., 0])
         vanished = vectors[:, values <= NO_INFORMATION * values.max()]
         flat = np.hstack([flat, np.pad(vanished, ((0, len(flat) - len(vanished)), (0, 0)))])
     return np.linalg.norm(coding @ flat, axis=1) > MOVES * np.linalg.norm(coding, axis=1)

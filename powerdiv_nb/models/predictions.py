@@ -130,6 +130,8 @@ def _fitted_rows(table: RegressionTable, batch: Batch, by_group: Array) -> Array
 
 def predictions(table: Table, batch: Batch, data: Any = None) -> pd.DataFrame:
     """What the fit says of each row of `data`, or of the rows that it was given."""
+    if isinstance(data, pd.Series) and all(isinstance(label, str) for label in data.index):  # one row
+        data = data.to_dict()
     if isinstance(data, Mapping) and data and all(map(pd.api.types.is_scalar, data.values())):
         data = {name: [value] for name, value in data.items()}
     strict = data is not None

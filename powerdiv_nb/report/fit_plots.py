@@ -76,11 +76,8 @@ def _covariate(fit: Fit, given: Any) -> pd.Series:
             )
         return values.reset_index(drop=True).rename(values.name or "covariate")
     table = fit.table
-    known = (
-        {table.formula.named(a): v for a, v in table.values.items()}
-        if isinstance(table, RegressionTable)
-        else {}
-    )
+    sides = [each for each in (table, getattr(table, "zeros", None)) if isinstance(each, RegressionTable)]
+    known = {side.formula.named(alias): values for side in sides for alias, values in side.values.items()}
     if given not in known:
         raise InputError(
             f"{given!r} is not a covariate of this fit, which has {listing(list(known), 12) or 'none'}."

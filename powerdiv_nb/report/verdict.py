@@ -50,7 +50,7 @@ def _finding_and_advice(fit: Fit, diagnosis: Diagnosis) -> tuple[str, str]:
         return (
             f"the counts do not have the {fit.batch.law.name} shape, most of all where the {worst.name} is "
             f"{worst.label} ({worst.observed:,.0f} rows, {number(worst.expected)} expected)",
-            "Look at plots.rootogram for heaping, a second peak or a long tail",
+            "Look at plots.rootogram and the quantile residuals for heaping, a second peak or a long tail",
         )
     if isinstance(diagnosis.symptom, Symptom):
         finding, advice = _SIGNS[diagnosis.symptom.sign]

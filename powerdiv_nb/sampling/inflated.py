@@ -207,7 +207,7 @@ class InflatedLaw(DispersedLaw, CountLaw):
     def at_most(self, values: Array, expected: Array, totals: Array) -> Array:
         out = self.base.at_most(values, expected / self.ordinary, totals)
         out *= self.ordinary
-        out += self.extra
+        out += self.extra * (values[..., None] >= 0)
         return out
 
     def tails(self, counts: Array, expected: Array, totals: Array) -> tuple[Array, Array, Array]:

@@ -34,7 +34,7 @@ def _by_sums(y: Array, s: Array) -> list[Array]:
     """For whole counts of shape (J, B), and one `s` for each table."""
     j = np.append(0, np.arange(y.max()))[:, None]
     ratio = j / (1 + j * s)
-    at = y.astype(np.intp) * len(s) + (np.arange(len(s)) if len(s) > 1 else 0)
+    at = y.astype(np.intp) * len(s) + np.arange(len(s))
     return [np.cumsum(terms, axis=0).take(at) for terms in (np.log1p(j * s), ratio, -ratio * ratio)]
 
 # %% ../../nbs/sampling/09_rising.ipynb #320cfb5f

@@ -62,5 +62,6 @@ class SteppedLaw(CountLaw):
         a, b = self.ratio(mean)
         out = stepped(values, np.exp(self.log_zero(mean)), lambda k: a * ((1 + b * k) / (k + 1)))
         for far in np.flatnonzero(values.max(1) > MOST_STEPS):
-            out[far] = 1 - self.more(values[far, :, None], mean)
+            ends = values[far, :, None]
+            out[far] = (1 - self.more(np.maximum(ends, 0), mean)) * (ends >= 0)
         return out

@@ -18,7 +18,7 @@ from ..core.parallel import run_chunks
 from ..families.adapters import from_model
 from ..inference.bootstrap import chunk_size, evaluate
 from ..inference.choice import automatic, large_sample_method
-from ..inference.frequencies import classes_of
+from ..inference.frequencies import count_classes, own_classes
 from ..inference.methods import Question
 from ..inference.nulls import Statistics, Test, resampled_score, tail
 from ..inference.standardize import standardized
@@ -59,7 +59,8 @@ def _on_typical_data(question: Question, truth: Truth | None) -> Question:
     rng = np.random.default_rng(0)
     counts = next(batch.draws(1, rng) if truth is None else truth.draws(batch, 1, rng))
     typical = batch.refit(counts)
-    classes = classes_of(batch if truth is None else typical)
+    shared = question.classes is not None and question.classes.edges.shape[1] == 1
+    classes = (count_classes if shared else own_classes)(batch if truth is None else typical)
     return replace(question, fit=replace(question.fit, batch=typical), classes=classes)
 
 
