@@ -27,9 +27,11 @@ from powerdiv_nb.app.panel import (
     as_source,
     blame,
     control,
+    drawn,
     fold,
     hint,
     menu,
+    png,
     script,
     seed_control,
     uploaded,
@@ -38,10 +40,13 @@ from powerdiv_nb.app.recipe import (
     FAMILIES,
     Recipe,
     call,
+    check_zeros,
+    criteria_notes,
     guess_family,
     literal,
     options_of,
     typed_levels,
+    typed_zeros,
     usual_recipe,
 )
 from .safety import safe_formula
@@ -50,8 +55,11 @@ from ..core.errors import InputError
 from ..data import datasets
 from ..data.formula import Variable, quoted
 from ..files.reader import read_bytes, read_text
+from ..models.fit import Fit
 from ..models.links import LINKS
 from ..report.check import check
+from ..report.plots import rootogram
+from ..sampling.law import MissingPart
 
 # %% ../../nbs/app/06_data_panel.ipynb #6887de49
 # An upload is one message, of which the browser, the server and the kernel each hold a copy. It is also read
@@ -175,7 +183,7 @@ def menus_of(formula: str, columns: Sequence[str]) -> dict[str, Any]:
 
 # %% ../../nbs/app/06_data_panel.ipynb #03ef0bc4
 _ROLES = ("trials", "weights", "exposure", "series")
-_OPTIONS = (*_ROLES, "link", "levels")
+_OPTIONS = (*_ROLES, "zeros", "link", "levels", "nonparallel")
 
 
 def _offered(family: str) -> list[str]:
@@ -196,6 +204,12 @@ def model_source(data: pd.DataFrame, code: str, values: Values) -> tuple[Source,
         del options["link"]
     if "levels" in options:
         options["levels"] = typed_levels(options["levels"], formula, data)
+    if "nonparallel" in options:
+        options["nonparallel"] = list(options["nonparallel"])
+    if zeros := options.pop("zeros", "").strip():
+        options["zeros"] = typed_zeros(zeros)
+        with blame("zeros"):
+            check_zeros(options["zeros"], formula, data)
     if not family:
         with blame("family"):
             family, why = guess_family(formula, data, options)
@@ -204,13 +218,27 @@ def model_source(data: pd.DataFrame, code: str, values: Values) -> tuple[Source,
     return Source(recipe.fit(data), f"{code}\n{recipe.code(data)}", data), remark
 
 
+def _rootograms(fit: Fit) -> list[bytes]:
+    """One, if the law has a table of frequencies that the report does not draw."""
+    with suppress(MissingPart):
+        if not fit.batch.law.by_frequency:
+            return [png(drawn(partial(rootogram, fit), (5.2, 2.9)))]
+    return []
+
+
 def report_view(source: Source, seed: int, remark: str = "") -> View:
     """The report of `check`, and the estimates."""
-    report = check(source.fit, rng=seed)
+    fit = source.fit
+    report = check(fit, rng=seed)
     with DRAWING:
         html = (Card("", [remark]).html() if remark else "") + report._repr_html_()
-    estimates = f"<details><summary>The estimates</summary>{source.fit.card().html()}</details>"
-    return View(report, html, script(source.code, f"result = pdv.check(fit, rng={seed})"), footer=estimates)
+    images = _rootograms(fit)
+    footer = f"<details><summary>The estimates</summary>{fit.card().html()}</details>"
+    footer = "".join(f'<div class="pdv-hint">{escape(note)}</div>' for note in criteria_notes(fit)) + footer
+    code = script(
+        source.code, f"result = pdv.check(fit, rng={seed})", "pdv.plots.rootogram(fit)" if images else ""
+    )
+    return View(report, html, code, images, footer)
 
 # %% ../../nbs/app/06_data_panel.ipynb #89293dab
 def _controls(own: bool) -> dict[str, Any]:
@@ -231,13 +259,17 @@ def _controls(own: bool) -> dict[str, Any]:
         "decimal": menu("Decimal mark", found, ("point", "."), ("comma", ",")),
         "header_line": menu("Header line", found, ("none", 0), *((str(i), i) for i in range(1, 31))),
         "missing": control(w.Text, "Missing", placeholder="such as -99, 999, not known"),
-        "family": menu("Family", ("guess from the data", ""), *FAMILIES),
+        "family": menu(
+            "Family", ("guess from the data", ""), *((name.replace("_", " "), name) for name in FAMILIES)
+        ),
         "response": menu("Response"),
         "covariates": control(w.SelectMultiple, "Covariates", rows=5),
         "lags": control(w.BoundedIntText, "Response lags", 0, max=100),
         **{role: menu(role.capitalize()) for role in _ROLES},
+        "zeros": control(w.Text, "Extra zeros", placeholder="none, or such as ~ 1 or ~ age"),
         "link": menu("Link", *LINKS),
         "levels": control(w.Text, "Level order", placeholder="low, middle, high"),
+        "nonparallel": control(w.SelectMultiple, "Nonparallel", rows=3),
         "seed": seed_control(),
     }
 
@@ -248,6 +280,17 @@ def _offer_columns(controls: dict[str, Any], columns: list[str]) -> None:
         controls[name].options = [("–", ""), *zip(columns, columns)]
         controls[name].value = before if before in columns else ""
     controls["covariates"].options = columns
+
+
+def _offer_variables(chooser: Any, formula: str, columns: Sequence[str]) -> None:
+    parsed = safe_formula(formula, columns)
+    names = tuple(
+        dict.fromkeys(parsed.named(alias) for term in parsed.right for alias in parsed.aliases(term))
+    )
+    if names != tuple(chooser.options):
+        before = chooser.value
+        chooser.options = names
+        chooser.value = tuple(name for name in names if name in before)
 
 # %% ../../nbs/app/06_data_panel.ipynb #1a826737
 _MENUS = ("response", "covariates", "lags")
@@ -266,6 +309,9 @@ class DataPanel(Panel):
         self.reading = fold("How the file is read", [self.fields[name] for name in _READING])
         model = ["family", *_MENUS, *_OPTIONS, "seed"]
         self.fields["covariates"].children += (hint("Hold Ctrl or ⌘ to choose several covariates."),)
+        self.fields["nonparallel"].children += (
+            hint("Effects that may differ from cut to cut. Ctrl or ⌘ and a click clears one."),
+        )
         limit = hint(f"Up to {_UPLOAD_LIMIT}, or 10 MB in JupyterLab.")
         limit.layout.margin = "0 2px 0 108px"
         self.fields["upload"].children = [self.controls["upload"], limit, self.messages["upload"]]
@@ -294,7 +340,7 @@ class DataPanel(Panel):
 
     def _choose_model(self, data: pd.DataFrame) -> None:
         _offer_columns(self.controls, columns := list(data.columns))
-        blank = {**dict.fromkeys(_ROLES, ""), "link": "logit", "levels": ""}
+        blank = {**dict.fromkeys(_ROLES, ""), "zeros": "", "link": "logit", "levels": "", "nonparallel": ()}
         if "model" in data.attrs:
             recipe = usual_recipe(data)
             self.set(**{**blank, **recipe.options}, family=recipe.family, formula=recipe.formula)
@@ -302,7 +348,7 @@ class DataPanel(Panel):
             safe_formula(self.values["formula"], columns)
         except InputError:
             if self.values["formula"] != self.typed:
-                self.set(formula="", family="", response="", lags=0, link="logit")
+                self.set(formula="", family="", response="", lags=0, link="logit", zeros="", nonparallel=())
 
     def _take_data(self) -> None:
         """Read the data, or keep the mistake for the panel to show."""
@@ -332,6 +378,8 @@ class DataPanel(Panel):
         else:
             with suppress(InputError):
                 self.set(**menus_of(values["formula"], columns))
+        with suppress(InputError):
+            _offer_variables(self.controls["nonparallel"], self.values["formula"], columns)
         ours = values["source"] != "own"
         offered = _offered(values["family"])
         self.reveal(["family", "formula", *_MENUS], ours)

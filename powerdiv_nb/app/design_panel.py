@@ -148,7 +148,7 @@ def _rates_view(plan: Plan, values: Values, options: dict[str, Any]) -> View:
     table = pd.DataFrame({"statistic": [str(Power(lam)) for lam in frames["size"]["divergence"].unique()]})
     for kind, frame in frames.items():
         for method, rows in frame.groupby("method", sort=False):
-            table[f"{kind}: {method}"] = [f"{rate:.3f}" for rate in rows["rate"]]
+            table[f"{kind}: {method}"] = ["–" if np.isnan(rate) else f"{rate:.3f}" for rate in rows["rate"]]
     notes = dict.fromkeys(
         f"{row.method}: {row.note}" for f in frames.values() for row in f.itertuples() if row.note
     )

@@ -16,6 +16,7 @@ import ipywidgets as w
 from matplotlib.axes import Axes
 
 from ..core.errors import without_advice
+from ..inference.bootstrap import refit_cells
 from ..report.result_plots import LIGHT_CELLS
 
 # %% ../../nbs/app/07_lambda_panel.ipynb #75dd716a
@@ -137,12 +138,15 @@ def _summary(results: dict[str, Result]) -> tuple[str, str]:
     facts += "" if first.alternative == "greater" else f", {first.alternative}"
     pvalues = (f"{result.pvalue:.3g} by {_METHODS[method]}" for method, result in results.items())
     notes = dict.fromkeys(without_advice(note) for result in results.values() for note in result.notes)
-    return Card(first.title, [f"{facts}; p = {', '.join(pvalues)}."]).html(), Card(
-        "", notes=list(notes)
-    ).html()
+    above = Card(first.title, [f"{facts}; p = {', '.join(pvalues)}."])
+    beneath = Card("", notes=[*notes, _NO_NORMAL] if "frequencies" in first.diagnostics else list(notes))
+    return above.html(), beneath.html()
 
 
 _METHODS = {"bootstrap": "the bootstrap", "chi2": "χ²", "normal": "the normal limit"}
+_NO_NORMAL = (
+    "This test compares a few pooled frequencies, not many cells, so it has no z and no normal limit."
+)
 
 # %% ../../nbs/app/07_lambda_panel.ipynb #725ad38a
 def _cells(result: Result, ax: Axes) -> None:
@@ -155,7 +159,7 @@ def _cells(result: Result, ax: Axes) -> None:
 def lambda_view(source: Source, values: Values, refits_of: Callable[..., Refits] = Refits) -> View:
     """The three figures, and the p-values, at one divergence."""
     measure, spelled = chosen_divergence(values)
-    sampling = values["sampling"] or None
+    sampling = None if source.fit.batch.law.by_frequency else values["sampling"] or None
     refits = refits_of(source.fit, sampling, values["resamples"], values["seed"])
     result = next(iter((results := _by_method(refits.profile, measure)).values()))
     images = []
@@ -220,13 +224,14 @@ class LambdaPanel(Panel):
 
     def use(self, source: Source) -> None:
         """Turn to another fit."""
-        cells = source.fit.batch.counts.size
+        cells = refit_cells(source.fit.batch)
         suitable = 0 if is_long_work(source.fit) else 199 if cells > LIGHT_CELLS else USUAL_RESAMPLES
         if suitable != getattr(self, "_suitable", USUAL_RESAMPLES):
             with self.quiet():
                 self.set(resamples=suitable)
         self.source = source
         self._suitable = suitable
+        self.reveal(["sampling"], not source.fit.batch.law.by_frequency)
         self.changed("kind")
 
     def changed(self, name: str) -> None:
