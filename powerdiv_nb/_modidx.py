@@ -1386,6 +1386,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                                            'powerdiv_nb/families/foreign_counts.py'),
                                                      'powerdiv_nb.families.foreign_counts._require_nb2': ( 'families/foreign_counts.html#_require_nb2',
                                                                                                            'powerdiv_nb/families/foreign_counts.py'),
+                                                     'powerdiv_nb.families.foreign_counts._whole_factors': ( 'families/foreign_counts.html#_whole_factors',
+                                                                                                             'powerdiv_nb/families/foreign_counts.py'),
                                                      'powerdiv_nb.families.foreign_counts._with_alpha_note': ( 'families/foreign_counts.html#_with_alpha_note',
                                                                                                                'powerdiv_nb/families/foreign_counts.py')},
             'powerdiv_nb.families.inflated': { 'powerdiv_nb.families.inflated.Inflated': ( 'families/inflated.html#inflated',

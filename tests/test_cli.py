@@ -2,6 +2,7 @@
 
 import io
 import json
+import shlex
 import subprocess
 import sys
 
@@ -11,10 +12,11 @@ import pytest
 
 import powerdiv_nb as pdv
 from powerdiv_nb.app import serve
-from powerdiv_nb.app.cli import main
+from powerdiv_nb.app.cli import advice_in_flags, main
 from powerdiv_nb.report.check import check
 
 MICE = ["mice.csv", "tumours ~ dose", "--trials", "mice"]
+VISITS = ["people.csv", "visits ~ x"]
 
 
 @pytest.fixture(autouse=True)
@@ -31,6 +33,9 @@ def files(tmp_path, monkeypatch):
         "time": rng.uniform(1, 2, 90),
         "who": np.repeat(["a", "b", "c"], 30),
     }
+    columns["visits"] = rng.negative_binomial(2, 0.3, 90) * (rng.random(90) > 0.3)
+    columns["born"] = rng.integers(5, 12, 90)
+    columns["alive"] = rng.binomial(columns["born"], rng.beta(3, 2, 90))
     pd.DataFrame(columns).to_csv("people.csv", index=False)
 
 
@@ -63,6 +68,25 @@ def run(capsys):
             {"levels": ["none", "mild", "bad, very"]},
         ),
         ("people", "grade ~ x", "--exposure time", "poisson", {"exposure": "time"}),
+        ("people", "visits ~ x", "--family poisson --weights grade", "poisson", {"weights": "grade"}),
+        ("people", "visits ~ x", "--zeros 1", "poisson", {"zeros": "~ 1"}),
+        ("people", "visits ~ x", "--family Negative-Binomial", "negative_binomial", {}),
+        (
+            "people",
+            "visits ~ x",
+            "--family negative-binomial --zeros ~_log(time) --exposure time --weights grade",
+            "negative_binomial",
+            {"zeros": "~ log(time)", "exposure": "time", "weights": "grade"},
+        ),
+        (
+            "people",
+            "alive ~ x",
+            "--family beta-binomial --trials born --link probit",
+            "beta_binomial",
+            {"trials": "born", "link": "probit"},
+        ),
+        ("people", "grade ~ x + who", "--nonparallel who,x", "ordinal", {"nonparallel": ["x", "who"]}),
+        ("people", "grade ~ lag(y, 2)", "--nonparallel lag(y,_2)", "ordinal", {"nonparallel": "lag(y, 2)"}),
         ("people", "~ pain + who", "", "loglinear", {}),
         (
             "framingham",
@@ -83,12 +107,49 @@ def test_the_answer_is_the_librarys(run, file, formula, flags, family, options):
     expected, found = check(fit, n_resamples=199, rng=3), json.loads(out)
     assert (status, found["family"], found["pvalue"]) == (0, family, expected.pvalue)
     assert [test["statistic"] for test in found["tests"]] == pytest.approx(list(expected.tests["statistic"]))
+    assert (found["aic"], found["bic"]) == pytest.approx((fit.aic, fit.bic))
     assert (f"took --family {family}" in err) == ("--family" not in flags)
 
 
 def test_known_probabilities(run):
     found = json.loads(run("check", "peas.csv", "count ~ ratio", "--family", "fixed", "--json")[1])
     assert found["pvalue"] == check(pdv.fit_fixed([315, 108, 101, 32], [9, 3, 3, 1]), rng=0).pvalue
+
+
+def test_the_advice_is_a_flag_and_the_criteria_are_shown(run, tmp_path):
+    out = " ".join(
+        run("check", *VISITS, "--family", "poisson", "--resamples", "199", "--html", "out.html")[1].split()
+    )
+    fit = pdv.fit_poisson("visits ~ x", pd.read_csv("people.csv"))
+    criteria = f"AIC {fit.aic:.1f}, BIC {fit.bic:.1f}."
+    assert "with --family negative_binomial" in out and criteria in out
+    assert criteria in (tmp_path / "out.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    ("advice", "words"),
+    [
+        ("zeros='~ a + `b c`'", ["--zeros", "~ a + `b c`"]),
+        ('zeros="~ `it\'s`"', ["--zeros", "~ `it's`"]),
+        ("nonparallel=['a', 'b, c']", ["--nonparallel", 'a,"b, c"']),
+        ("I(weights==1)", ["I(weights==1)"]),
+    ],
+)
+def test_advice_can_be_pasted_into_a_shell(advice, words):
+    assert shlex.split(advice_in_flags(advice)) == words
+
+
+def test_json_stays_valid_on_a_boundary_and_for_an_impossible_count(run):
+    def strictly(*arguments):
+        return json.loads(run("check", *arguments, "--json")[1], parse_constant=pytest.fail)
+
+    found = strictly(
+        "people.csv", "grade ~ x", "--family", "negative_binomial", "--zeros", "1", "--resamples", "99"
+    )
+    assert "alpha is on the boundary" in str(found["notes"]) and found["aic"] < found["bic"]
+    pd.DataFrame({"count": [3, 4, 1], "p": [0.5, 0.5, 0]}).to_csv("refuted.csv", index=False)
+    found = strictly("refuted.csv", "count ~ p", "--family", "fixed")
+    assert (found["pvalue"], found["aic"], found["bic"]) == (0, None, None)
 
 
 def test_a_spreadsheets_file_and_standard_input_give_the_same_report(run, monkeypatch):
@@ -128,6 +189,17 @@ def test_the_page_shows_labels_as_text(run, tmp_path):
         (["check", "people.csv", "grade ~ x", "--levels", "1,2"], "not in levels"),
         (["check", "peas.csv", "count ~ log(ratio)", "--family", "fixed"], "counts ~ probabilities"),
         (["check", *MICE, "--family", "poisson"], "takes no --trials"),
+        (["check", *MICE, "--zeros", "~ 1"], "takes no --zeros. That is for: poisson, negative_binomial"),
+        (["check", *MICE, "--nonparallel", "dose"], "takes no --nonparallel. That is for: ordinal"),
+        (["check", *MICE, "--family", "negative_binomial"], "takes no --trials"),
+        (["check", "people.csv", "y ~ x", "--family", "beta_binomial"], "more than one trial"),
+        (["check", *VISITS, "--zeros", "~ open('x', 'w')"], "open is not allowed"),
+        (["check", *VISITS, "--zeros", "~ offset(x.sum())"], "not allowed"),
+        (["check", *VISITS, "--zeros", "~ tim"], "--zeros cannot be used"),
+        (["check", *VISITS, "--zeros", "visits ~ x"], "--zeros takes terms and no response"),
+        (["check", *VISITS, "--zeros", ""], "--zeros takes terms"),
+        (["check", "people.csv", "grade ~ x", "--nonparallel", "who"], "not a covariate"),
+        (["check", "people.csv", "grade ~ x", "--nonparallel", ""], "--nonparallel is empty"),
         (["check", *MICE, "--family", "gamma"], "invalid choice"),
         (["check", *MICE, "--seed", "-1"], "--seed"),
         (["check", *MICE, "--resamples", "0"], "resamples"),

@@ -243,3 +243,16 @@ def test_other_laws_for_counts_are_refused_with_a_cure(visits, model, words):
         theirs = fitted(model(visits.y, sm.add_constant(visits.x)), maxiter=5)
     with pytest.raises(pdv.InputError, match=words):
         pdv.from_model(theirs)
+
+
+@pytest.mark.parametrize(
+    ("dropped", "zeros"),
+    [([], "g + C(w) + z"), (["g[T.b]"], "`g[T.c]` + C(w) + z")],
+)
+def test_indicators_among_the_zeros_go_back_to_their_factor(visits, dropped, zeros):
+    columns = smf.poisson("y ~ g + C(w) + z", visits).data.orig_exog.drop(columns=dropped)
+    theirs = fitted(sm.ZeroInflatedPoisson.from_formula("y ~ x", visits, exog_infl=columns), gtol=1e-8)
+    fit = pdv.from_model(theirs)
+    assert fit.title.endswith(f"zeros ~ {zeros}") and fit.loglik == approx(theirs.llf)
+    if not dropped:
+        assert fit.predict(visits[:5]).squeeze().to_numpy() == approx(theirs.predict()[:5], rel=1e-4)

@@ -449,3 +449,89 @@ def test_the_size_on_the_current_fit_and_design_mistakes(planner):
     assert list(mistakes(planner.set(slope="1", misfit="a second lag", seed=0))) == ["misfit"]
     assert run_code(planner.set(study="fit"))["size"].equals(pdv.simulate_size(FIT, n_simulations=500, rng=0))
     assert list(mistakes(planner.set(question="Sample size"))) == ["study"]
+
+
+@pytest.fixture(scope="module")
+def clinic():
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame(
+        {"x": rng.integers(0, 5, 60), "z": rng.integers(0, 2, 60), "n": rng.integers(1, 3, 60)}
+    )
+    data["visits"] = rng.negative_binomial(2, 0.3, 60) * (rng.random(60) > 0.3)
+    data["born"] = rng.integers(5, 12, 60)
+    data["alive"] = rng.binomial(data.born, rng.beta(3, 2, 60))
+    data["grade"] = rng.integers(1, 4, 60)
+    return data
+
+
+@pytest.mark.parametrize(
+    ("family", "formula", "options"),
+    [
+        ("negative_binomial", "visits ~ x", {"weights": "n"}),
+        ("negative_binomial", "visits ~ x", {"zeros": "~ z", "exposure": "born"}),
+        ("poisson", "visits ~ x", {"zeros": "~ 1"}),
+        ("beta_binomial", "alive ~ x", {"trials": "born", "link": "probit"}),
+        ("ordinal", "grade ~ x + z", {"nonparallel": ["z"]}),
+    ],
+)
+def test_each_wider_family_flows_through_the_tabs(clinic, family, formula, options):
+    fit = getattr(pdv, f"fit_{family}")(formula, clinic, **options)
+    bench = pdv.explore()
+    data = bench.turn_to("data").set(
+        paste=clinic.to_csv(index=False), family=family, formula=formula, **options
+    )
+    scope = run_code(data)
+    assert scope["fit"].params.equals(fit.params) and scope["result"].tests.equals(data.view.value.tests)
+    assert f"AIC {fit.aic:.1f}" in data.footer.value
+    slider = bench.turn_to("lambda").set(resamples=199)
+    assert tuple(run_code(slider)["result"]) == tuple(slider.view.value) and len(slider.view.images) == 3
+    assert ("no normal limit" in slider.footer.value) == fit.batch.law.by_frequency
+    planner = bench.turn_to("design").set(simulations=500, study="fit")
+    assert shown(planner) and "nan" not in planner.text.value
+    assert shown(bench.turn_to("probabilities")) and shown(bench.turn_to("terms"))
+
+
+def test_the_tabs_say_what_a_test_of_frequencies_lacks(clinic):
+    fit = pdv.fit_negative_binomial("visits ~ x", clinic)
+    bench = pdv.explore(fit)
+    slider = bench.turn_to("lambda").set(sampling="poisson", resamples=0)
+    assert slider.fields["sampling"].layout.display == "none"
+    assert run_code(slider, fit=fit)["result"].pvalue == pdv.gof(fit, method="chi2").pvalue
+    planner = bench.turn_to("design").set(study="fit", question="Best λ")
+    assert "no χ² or normal limit" in mistakes(planner)["question"]
+
+
+def test_costly_refits_start_with_fewer_resamples(clinic):
+    for copies, resamples in (1, 1999), (5, 199), (40, 0):
+        panel = LambdaPanel(pdv.fit_negative_binomial("visits ~ x", clinic.assign(n=copies), weights="n"))
+        assert panel.values["resamples"] == resamples and shown(panel)
+
+
+def test_a_poisson_fit_gets_a_rootogram():
+    panel = DataPanel().set(source="horse_kicks")
+    assert len(shown(panel).images) == 1 and panel.view.code.endswith("pdv.plots.rootogram(fit)")
+    for name in "mice", "framingham", "peas":
+        assert not shown(panel.set(source=name)).images
+
+
+def test_the_zeros_pass_the_allow_list_and_follow_the_family(clinic, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    panel = DataPanel().set(paste=clinic.to_csv(index=False), family="poisson", formula="visits ~ x")
+    for text, words in [
+        ("~ open('mark', 'w')", "not allowed"),
+        ("~ zz", "not a column"),
+        ("y ~ z", "no response"),
+    ]:
+        assert words in mistakes(panel.set(zeros=text, seed=len(text)))["zeros"]
+    assert not list(tmp_path.iterdir())
+    assert 'zeros="~ z"' in shown(panel.set(zeros="z")).code
+    assert "zeros" not in shown(panel.set(family="ordinal", formula="grade ~ x")).code
+    assert shown(panel.set(source="horse_kicks")).value.fit.family == "poisson"
+
+
+def test_nonparallel_offers_the_formulas_variables(clinic):
+    panel = DataPanel().set(paste=clinic.to_csv(index=False), family="ordinal", formula="grade ~ x + z")
+    panel.set(nonparallel=["x", "z"], formula="grade ~ z + log(born)")
+    assert (panel.controls["nonparallel"].options, panel.values["nonparallel"]) == (("z", "born"), ("z",))
+    assert 'nonparallel=["z"]' in shown(panel).code
+    assert "nonparallel" not in shown(panel.set(covariates=["born"])).code

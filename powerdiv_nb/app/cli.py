@@ -49,7 +49,7 @@ _MODEL: dict[str, dict[str, Any]] = {
     "zeros": {
         "metavar": "TERMS",
         "type": typed_zeros,
-        "help": 'allow counts extra zeros, with a constant chance ("~ 1") or one that varies ("~ x")',
+        "help": 'allow counts extra zeros: "~ 1" for a constant chance of one, or terms such as "~ x"',
     },
     "series": {"metavar": "COLUMN", "help": "labels that separate several time series"},
     "link": {
@@ -106,6 +106,7 @@ def _as_typed(advised: re.Match[str]) -> str:
 
 def advice_in_flags(words: str) -> str:
     """Advice to fit another model, as it would be typed in a shell."""
+    words = words.replace("plots.rootogram", "the rootogram that --html draws")
     return re.sub(rf"\bfit_({'|'.join(FAMILIES)})\b", r"--family \1", _ADVISED.sub(_as_typed, words))
 
 

@@ -6,6 +6,7 @@
 __all__ = ['COUNT_GLMS', 'SHORT', 'FAR_SHORT', 'COUNT_READERS', 'NEAREST']
 
 # %% ../../nbs/families/15_foreign_counts.ipynb #f4ed273c
+import re
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -121,7 +122,7 @@ COUNT_GLMS = {"Poisson": _poisson_glm, "NegativeBinomial": _negative_binomial_gl
 SHORT = 0.005  # in the log-likelihood: a tenth of a standard error
 FAR_SHORT = 0.5  # one standard error
 
-_GO_ON = "To bring the original there, raise maxiter, or start it from these estimates with start_params."
+_GO_ON = "To bring the original there, raise maxiter, or fit it by another method."
 
 
 def _by_likelihood(result: Any, predicted: Array, fit: Fit) -> Fit:
@@ -178,23 +179,45 @@ def _named_in(frame: pd.DataFrame, name: str, values: Array) -> str | None:
     return next((column for column in same if "`" not in column), None)
 
 
+_INDICATOR = re.compile(r"(?P<term>C\((?P<coded>\w+)\)|\w+)\[T\..*\]")
+
+
+def _whole_factors(frame: pd.DataFrame, columns: list[tuple[str, Array]]) -> dict[str, str]:
+    """The term of each indicator, for the factors that they span together with an intercept."""
+    by_term: dict[tuple[str, str], list[tuple[str, Array]]] = {}
+    for label, values in columns:
+        if found := _INDICATOR.fullmatch(label):
+            by_term.setdefault((found["term"], found["coded"] or found["term"]), []).append((label, values))
+    terms = {}
+    for (term, name), indicators in by_term.items():
+        if name not in frame or (term == name and frame[name].dtype.kind in "iuf"):
+            continue
+        codes, levels = pd.factorize(frame[name])
+        marked = {codes[v.argmax()] for _, v in indicators if np.array_equal(v, codes == codes[v.argmax()])}
+        if codes.min() == 0 and len(marked) == len(indicators) == len(levels) - 1:
+            terms.update({label: term for label, _ in indicators})
+    return terms
+
+
 def _fit_inflated(
     family: type[CountRegression], model: Any, formula: str, frame: pd.DataFrame, **options: Any
 ) -> Fit:
-    own = [*options.values(), formula.partition(" ~ ")[0].strip("`")]
-    terms = []
-    intercept = False
-    for label, values in zip(model.model_infl.exog_names, model.exog_infl.T):
-        if values[0] != 0 and (values == values[0]).all():
-            intercept = True
+    labels = (str(label).replace("`", "'") for label in model.model_infl.exog_names)
+    columns = [(label, v) for label, v in zip(labels, model.exog_infl.T) if np.ptp(v) or not v.any()]
+    intercept = len(columns) < model.k_inflate
+    response = formula.partition(" ~ ")[0].strip("`")
+    covariates = frame.drop(columns=[response, *options.values()], errors="ignore")
+    factors = _whole_factors(covariates, columns) if intercept else {}
+    terms = [] if intercept else ["0"]
+    for label, values in columns:
+        if label in factors:
+            terms.append(factors[label])
             continue
-        wanted = str(label).replace("`", "'")
-        if (name := _named_in(frame.drop(columns=own, errors="ignore"), wanted, values)) is None:
-            name = unused_name(f"inflate_{wanted}" if wanted in frame else wanted, frame)
+        if (name := _named_in(covariates, label, values)) is None:
+            name = unused_name(f"inflate_{label}" if label in frame else label, frame)
             frame = frame.assign(**{name: values})
         terms.append(quoted(name))
-    right = " + ".join(terms if intercept else ["0", *terms]) or "1"
-    return _fit_counts(family, formula, frame, zeros=f"~ {right}", **options)
+    return _fit_counts(family, formula, frame, zeros=f"~ {' + '.join(dict.fromkeys(terms)) or 1}", **options)
 
 
 def _inflated(family: type[CountRegression], result: Any) -> Foreign:
