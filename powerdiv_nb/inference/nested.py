@@ -162,6 +162,8 @@ def _chi2(smaller: Batch, larger: Batch, value: float, df: int) -> dict[str, Any
     doubt = ""
     if larger.separated[0]:
         doubt = "some estimates of the larger model do not exist"
+    elif larger.model.remarks(larger):
+        doubt = "the larger model's estimate lies on its boundary"
     elif events < EVENTS_PER_PARAMETER * len(larger.theta):
         doubt = (
             f"there are only about {events / len(larger.theta):.1f} informative observations for "

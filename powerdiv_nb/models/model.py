@@ -126,7 +126,7 @@ class Model(ABC):
     # What is reported of a single fit
 
     def remarks(self, batch: "Batch") -> list[str]:
-        """Notes on the estimate."""
+        """Notes on an estimate that lies on the model's boundary."""
         return []
 
     @property
