@@ -91,6 +91,13 @@ def counts(rows, mean, alpha, extra, rng, zeros="~ 1"):
     return fit("y ~ x", {"x": x, "y": y}, zeros=None if extra is None else zeros)
 
 
+def districts(rows, rng, rates=None):
+    """Exposures over a hundredfold range. `rates` replaces their gamma distribution."""
+    people = 10 ** rng.uniform(0, 2, rows)
+    y = clumped(people, 0.3, rng) if rates is None else rng.poisson(people * rng.choice(rates, rows))
+    return pdv.fit_negative_binomial("y ~ 1", {"y": y, "people": people}, exposure="people")
+
+
 def correlated(sizes, p, rho, rng):
     return rng.binomial(sizes, rng.beta(p * (1 / rho - 1), (1 - p) * (1 / rho - 1)))
 
@@ -157,6 +164,7 @@ WIDER = {
     "Negative binomial: 30 rows, means near 5, α = 0.5": partial(counts, 30, 5, 0.5, None),
     "Negative binomial: 150 rows, means near 0.4, α = 1": partial(counts, 150, 0.4, 1, None),
     "Negative binomial: 80 rows, means near 3, α = 0.03": partial(counts, 80, 3, 0.03, None),
+    "Negative binomial: 60 rows, exposures from 1 to 100, α = 0.3": partial(districts, 60),
     "Beta-binomial: 24 groups of 5–15, ρ = 0.2": partial(litters, 24, 5, 15, 0.5, 0.2),
     "Beta-binomial: 100 groups of 2–5, rare events, ρ = 0.2": partial(litters, 100, 2, 5, -2, 0.2),
     "Beta-binomial: 50 groups of 8, ρ = 0.01": partial(litters, 50, 8, 8, 0, 0.01),

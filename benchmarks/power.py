@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 from common import arguments, header, repeat, row
-from designs import COMPOUND, DESIGNS, clumped, correlated
+from designs import COMPOUND, DESIGNS, clumped, correlated, districts
 
 import powerdiv_nb as pdv
 
@@ -63,6 +63,10 @@ def beta_binomial(square, rng):
 DISPERSED = {  # with the target that deserves the blame
     "Negative binomial, 10% extra zeros": (partial(negative_binomial, 0, 0.1), "zeros"),
     "Negative binomial, a missing 0.15x²": (partial(negative_binomial, 0.15, 0), "x"),
+    "Negative binomial, two rates, exposures from 1 to 100": (
+        partial(districts, 100, rates=[0.5, 1.5]),
+        "quantiles",
+    ),
     "Beta-binomial, a missing 0.3x²": (partial(beta_binomial, 0.3), "x"),
 }
 

@@ -411,3 +411,45 @@ def test_a_row_missing_from_either_formula_is_dropped_from_both():
 def test_refusals_say_why(call, words):
     with pytest.raises(pdv.InputError, match=words):
         call()
+
+
+@pytest.mark.parametrize("rows", [200, 2500])
+def test_a_wrong_law_is_seen_across_very_different_exposures(rows):
+    rng = np.random.default_rng(0)
+    people = 10 ** rng.uniform(1, 4, rows)
+    data = {"people": people, "y": rng.poisson(people * rng.choice([0.5, 1.5], rows))}
+    fit = pdv.fit_negative_binomial("y ~ 1", data, exposure="people")
+    assert "table='quantiles'" in pdv.gof(fit, method="chi2").notes[-1]
+    assert pdv.gof(fit, method="chi2", table="quantiles").pvalue < 1e-10
+    report = pdv.check(fit, n_resamples=99 if rows == 200 else None, rng=0)
+    assert report.target == "quantiles" and "in doubt" not in " ".join(report.notes)
+
+
+def test_zeros_at_one_end_of_a_covariate_are_found():
+    for seed in range(8):
+        rng = np.random.default_rng(seed)
+        z = rng.normal(size=200)
+        y = rng.negative_binomial(1, 0.4, 200) * (rng.random(200) > special.expit(6 * (z - 1.3)))
+        fit = pdv.fit_negative_binomial("y ~ 1", {"y": y, "z": z}, zeros="~ z")
+        truth = pdv.design(
+            "negative_binomial", "~ 1", {"z": z}, params=[np.log(1.5), 1, -7.8, 6], sizes=1, zeros="~ z"
+        )
+        from_truth = estimate(fit.batch.model, fit.table.counts, truth.batch.theta)
+        assert (
+            fit.batch.model.unbounded(from_truth).size
+            or fit.loglik > fit.batch.model.loglik(from_truth) - 1e-6
+        )
+
+
+def test_an_empty_level_leaves_the_other_standard_errors_alone():
+    data = pd.DataFrame({"y": [0] * 8 + [3, 9, 0, 1, 14, 2, 5, 0], "g": np.repeat(["a", "b"], 8)})
+    both = pdv.fit_negative_binomial("y ~ g", data, zeros="~ 1").summary()
+    alone = pdv.fit_negative_binomial("y ~ 1", data[8:], zeros="~ 1").summary()
+    pd.testing.assert_frame_equal(both[-2:], alone[-2:], rtol=1e-4)
+
+
+def test_odd_column_names():
+    data = DATA.rename(columns={"both": "a~b", "x": "alpha"})
+    fit = pdv.fit_negative_binomial("`a~b` ~ alpha", data, zeros="~ z")
+    assert list(fit.params.index) == ["Intercept", "`alpha`", "alpha", "zero_Intercept", "zero_z"]
+    assert fit.title.endswith("zeros ~ z") and pdv.plots.residuals(fit, "z").get_xlabel() == "z"

@@ -147,7 +147,7 @@ def test_penalized_fits_are_refitted_with_a_note(anes):
 def test_what_is_not_supported_is_named(anes):
     x = sm.add_constant(anes.age)
     for fitted, name in (
-        (sm.NegativeBinomial(anes.TVnews, x).fit(disp=0), "NegativeBinomial"),
+        (sm.NegativeBinomial(anes.TVnews, x, "nb1").fit(disp=0), "nb1"),
         (sm.GLM(anes.age, x, sm.families.Gamma()).fit(), "Gamma"),
         (sm.GLM(anes.TVnews, x, sm.families.Poisson(LINKS.Sqrt())).fit(), "Sqrt"),
         (sm.Logit(anes.vote, x), "not been fitted"),

@@ -22,7 +22,7 @@ import pandas as pd
 from .safety import safe_formula
 from ..core.display import listing
 from ..core.errors import InputError, one_of
-from ..data.formula import quoted
+from ..data.formula import halves, quoted
 from ..families.beta_binomial import fit_beta_binomial
 from ..families.binomial import fit_binomial
 from ..families.fixed import fit_fixed
@@ -108,7 +108,7 @@ def check_zeros(zeros: str, formula: str, data: pd.DataFrame) -> None:
     if not zeros.strip().startswith("~") or zeros.strip() == "~":
         raise InputError(f"zeros= takes terms and no response, such as '~ 1' or '~ x', not {zeros!r:.80}.")
     try:
-        safe_formula(formula.partition("~")[0] + zeros.strip(), list(data.columns))
+        safe_formula(halves(formula)[0] + zeros.strip(), list(data.columns))
     except InputError as error:
         raise InputError(f"zeros= cannot be used. {error}") from None
 

@@ -184,5 +184,6 @@ def refuse_random_effects(text: str) -> None:
         raise InputError(
             "The formula has a term with |, as for a random effect, and mixed models are not fitted here. "
             "To test whether clusters differ, leave it out and name their column in groups=, or give one row "
-            "of counts for each cluster. To allow for a few clusters, add C(id) as a term."
+            "of counts for each cluster. To allow for a few clusters, add C(id) as a term. "
+            "If it is R's formula for extra zeros, give the part after | as zeros='~ z'."
         )

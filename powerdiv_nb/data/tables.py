@@ -27,6 +27,7 @@ from powerdiv_nb.data.formula import (
     evaluate,
     for_arithmetic,
     gaps,
+    halves,
     model_matrix,
     parse_for,
     refuse_gaps,
@@ -412,7 +413,7 @@ def _zeros_formula(formula: Formula, zeros: Any, frame: pd.DataFrame, roles: dic
         raise InputError(
             f"zeros must be a formula with nothing left of ~, such as '~ 1' or '~ x', not {zeros!r}."
         )
-    second = parse_for(formula.text.partition("~")[0] + zeros.strip(), frame, list(roles.values()))
+    second = parse_for(halves(formula.text)[0] + zeros.strip(), frame, list(roles.values()))
     if _in_time(second, {}):
         raise InputError("zeros cannot hold a lag. Add the shifted column to the data, and name that.")
     return second

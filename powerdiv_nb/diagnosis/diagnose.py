@@ -16,6 +16,7 @@ from .battery import Findings, Member, by_resampling, enlist
 from .culprit import Misshapen, Symptom, culprit, misshapen, symptom
 from .large import by_limit
 from .misfit import is_slight, misfit_size, overall
+from ..inference.choice import is_long_work
 from ..inference.gof import impossible_cells, nothing_to_test
 from ..models.fit import Fit
 from ..models.model import Suspect
@@ -37,11 +38,12 @@ def _findings(
 ) -> Findings:
     cells = fit.batch.counts.size
     work = cells * len(members) + PARAMETER_WORK * len(fit.batch.theta) ** 2
-    if n_resamples is None and work > LIGHT_WORK and cells > MANY_CELLS:
+    heavy = work > LIGHT_WORK or (fit.batch.law.by_frequency and is_long_work(fit))
+    if n_resamples is None and heavy and cells > MANY_CELLS:
         findings, incomplete = by_limit(fit, members, skipped, rng)
         if findings.members and not (incomplete and work < BEARABLE_WORK):
             return findings
-    usual = 1999 if work <= LIGHT_WORK else 999
+    usual = 999 if heavy else 1999
     return by_resampling(fit, members, skipped, n_resamples or usual, rng, n_jobs)
 
 # %% ../../nbs/diagnosis/06_diagnose.ipynb #f4aa5fa1

@@ -48,12 +48,14 @@ def _limit(fit: Fit, member: Member) -> _Limit:
         return _Limit(chi2_pvalue(member.statistic, member.df), blocks, TOO_FEW if few else "")
     if member.divergence is None:
         few = suspect.effective is None or suspect.effective(batch) < FEWEST
+        if few and suspect.if_few is not None:
+            return _Limit(suspect.if_few(batch))
         biased = len(batch.theta) > MOST_PARAMETERS * np.sqrt(2 * fit.df)
         return _Limit(normal_pvalue(member.statistic, "two-sided"), doubt=TOO_FEW if few or biased else "")
     if member.classes is not None:
         limit = scaled_chi2(batch, member.classes)
         pvalue = chi2_pvalue(member.statistic / limit.scale[0], limit.df[0])
-        return _Limit(pvalue, doubt=frequency_doubt(batch, member.classes, limit))
+        return _Limit(pvalue, doubt=frequency_doubt(batch, member.classes, limit, member.divergence))
     if not chi2_doubt(fit, member.divergence, STRICT):
         return _Limit(chi2_pvalue(member.statistic, member.df))
     side = "two-sided" if member.two_sided else "greater"

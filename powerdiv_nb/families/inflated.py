@@ -18,6 +18,7 @@ from scipy import linalg, special
 from ..core.display import listing, plural
 from ..core.errors import InputError
 from ..core.limits import Array
+from ..data.formula import halves
 from ..data.lags import History
 from ..data.tables import RegressionTable
 from ..models.batch import Batch
@@ -45,7 +46,7 @@ def _zero_suspects(zeros: RegressionTable, variables: list[Feature]) -> list[Sus
     found = []
     for feature in variables:
         if feature.name not in own:
-            wider = "~" + zeros.formula.plus(feature.code).partition("~")[2]
+            wider = "~" + halves(zeros.formula.plus(feature.code))[1]
             finding = f"the chance of an extra zero depends on {feature.name}"
             directions = partial(_among_zeros, feature.build)
             advice = f"Try zeros={wider!r}"
@@ -106,7 +107,7 @@ class Inflated(Dispersed, CountRegression):
         names = tuple(f"zero_{name}" for name, kept in zip(zeros.names, basis.kept) if kept)
         offset = np.zeros((len(table.counts), 1)) if zeros.offset is None else zeros.offset
         law = InflatedLaw(cls.law.base, basis.columns, offset, names)
-        text = "~" + zeros.formula.text.partition("~")[2]
+        text = "~" + halves(zeros.formula.text)[1]
         return super().on(
             table, law=law, zeros=text, zero_basis=basis.transform, zero_kept=basis.kept, **fields
         )

@@ -49,7 +49,7 @@ class Poisson(CountRegression):
         return [
             *super().own_suspects(table, variables),
             dispersion_suspect("Poisson", poisson_dispersion, wider, TOO_EVEN),
-            zeros_suspect("Poisson", _zeros, pairs, inflated),
+            zeros_suspect("Poisson", _zeros, pairs, inflated, if_few=None),
         ]
 
 # %% ../../nbs/families/05_poisson.ipynb #de88bf39

@@ -96,7 +96,7 @@ def ratio_test(
             "method": "bootstrap",
             **_bootstrap(smaller, larger, value, n_resamples, rng, n_jobs),
         }
-    notes = []
+    notes: list[str] = []
     if (lost := -_gain(smaller, larger)[0] / 2) > SHORTFALL:
         finding = f"The larger fit is at a local maximum, {lost:.3g} below the smaller in log-likelihood."
         notes.append(doubted(finding, "The p-value of 1 means nothing. Try fewer terms in zeros."))

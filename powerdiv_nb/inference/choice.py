@@ -8,7 +8,6 @@ __all__ = ['LONG_WORK', 'AMPLE', 'STRAIGHT', 'is_long_work', 'large_sample_metho
 # %% ../../nbs/inference/08_choice.ipynb #8d62801b
 from contextlib import suppress
 
-from ..core.divergences import finite_at_zero
 from .adequacy import STRICT, chi2_doubt, live_means, normal_doubt
 from .exact.cost import QUICK
 from .exact.enumeration import TooCostly
@@ -33,11 +32,10 @@ def large_sample_method(question: Question) -> str:
     """The limit law that is as accurate as the bootstrap, or else "bootstrap"."""
     fit = question.fit
     if question.classes is not None:
-        if fit.n_groups < MANY_ROWS or not finite_at_zero(question.divergence):
+        if fit.n_groups < MANY_ROWS:
             return "bootstrap"
-        return (
-            "bootstrap" if frequency_doubt(fit.batch, question.classes, question.statistics.limit) else "chi2"
-        )
+        doubt = frequency_doubt(fit.batch, question.classes, question.statistics.limit, question.divergence)
+        return "bootstrap" if doubt else "chi2"
     long = is_long_work(fit)
     ample = long or live_means(fit.batch).min() >= AMPLE
     linear = question.measure is question.divergence or fit.df**1.5 < STRAIGHT * fit.batch.size[0]

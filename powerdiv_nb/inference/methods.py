@@ -97,7 +97,7 @@ def by_chi2(question: Question) -> Answer:
     return Answer(
         {"pvalue": found.pvalue[0], "diagnostics": {"scale": scale, "effective_df": df}},
         (f"Allowing for the estimates, the null law is {scale:.3g} times χ² on {df:.3g} df.",),
-        frequency_doubt(question.fit.batch, question.classes, limit),
+        frequency_doubt(question.fit.batch, question.classes, limit, question.divergence),
     )
 
 

@@ -47,6 +47,7 @@ class Suspect(NamedTuple):
     effective: Callable[["Batch"], float] | None = None  # how many observations, in effect, carry z
     reason: str = ""
     variables: tuple[str, ...] = ()  # the covariates involved, by name
+    if_few: Callable[["Batch"], float] | None = None  # a p-value for long data, when too few carry z
 
 # %% ../../nbs/models/05_model.ipynb #0e0a4b7f
 class Layout(NamedTuple):

@@ -4,13 +4,14 @@
 
 # %% auto #0
 __all__ = ['PAIRS_PER_OBSERVATION', 'TOO_FEW_ZEROS', 'TOO_EVEN', 'poisson_dispersion', 'pairs', 'dispersion_suspect',
-           'underdispersion_suspect', 'zeros_suspect']
+           'underdispersion_suspect', 'rare_zeros', 'zeros_suspect']
 
 # %% ../../nbs/models/15_spread.ipynb #5ca7c198
 from collections.abc import Callable
 from functools import partial
 
 import numpy as np
+from scipy import special
 
 from ..core.limits import Array
 from .batch import Batch
@@ -52,13 +53,22 @@ def underdispersion_suspect(law: str, z: Callable[[Batch], Array], advice: str) 
     return suspect._replace(reason="the model estimates it")
 
 
+def rare_zeros(batch: Batch) -> float:
+    """A two-sided p-value. A few zeros hardly move the estimates, and their number is about Poisson."""
+    expected = batch.law.at_most(np.zeros((1, 1)), batch.expected, batch.totals).sum()
+    seen = np.count_nonzero(batch.counts[0] == 0)
+    as_many = special.gammainc(seen, expected) if seen else 1.0
+    return float(min(2 * special.pdtr(seen, expected), 2 * as_many, 1))
+
+
 def zeros_suspect(
-    law: str, z: Callable[[Batch], Array], effective: Callable[[Batch], float], more: str
-) -> Suspect:
+    law: str, z: Callable[[Batch], Array], effective: Callable[[Batch], float], more: str,
+    if_few: Callable[[Batch], float] | None = rare_zeros,
+) -> Suspect:  # fmt: skip
     finding = f"there are {{}} zeros than a {law} model allows"
     return Suspect(
         "excess zeros", "zeros", finding.format("more"), more, z=z,
-        if_negative=(finding.format("fewer"), TOO_FEW_ZEROS), effective=effective,
+        if_negative=(finding.format("fewer"), TOO_FEW_ZEROS), effective=effective, if_few=if_few,
     )  # fmt: skip
 
 

@@ -26,6 +26,8 @@ from .style import BLUE, GREEN, GREY, ORANGE, axes, literal
 def _laws(result: Result, values: Any) -> dict[str, Any]:
     if "effective_df" in result.diagnostics:
         return {"χ²": stats.chi2(result.diagnostics["effective_df"], scale=result.diagnostics["scale"])}
+    if "frequencies" in result.diagnostics:  # for which neither plain χ² nor the normal was a rival
+        return {}
     if result.z is None:
         spread = (
             {"normal": stats.norm(values.mean(), values.std())} if len(values) and values.std() > 0 else {}

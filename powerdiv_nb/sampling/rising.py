@@ -18,7 +18,8 @@ from ..core.limits import Array
 def _by_terms(y: Array, s: Array) -> list[Array]:
     """For whole counts that are all small, and any `s` that leaves their product finite."""
     product = np.ones(np.broadcast_shapes(y.shape, s.shape))
-    rise, bend = np.zeros((2, *product.shape))
+    rise = np.zeros(product.shape)
+    bend = np.zeros(product.shape)
     for step in range(1, int(y.max(initial=0))):
         j = (y > step) * float(step)
         factor = j * s
