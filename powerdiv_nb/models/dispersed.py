@@ -99,8 +99,8 @@ class Dispersed(Regression):
         return f"{self.law.name[0].upper()}{self.law.name[1:]} model: {formula.strip()}"
 
     def covariance(self, batch: Batch) -> Array:
-        flat = self.unbounded(batch)
-        free = linalg.null_space(np.hstack([flat, np.eye(len(flat))[:, self.held(batch)[:, 0]]]).T)
+        fixed = np.hstack([self.unbounded(batch), np.diag(self.held(batch)[:, 0])])
+        free = linalg.null_space(fixed.T)
         curvature = self.objective(batch.theta, batch.counts, batch.totals).curvature.mean(-1)
         return free @ Cholesky((free.T @ curvature @ free)[..., None]).solve(free.T[..., None])[..., 0]
 
