@@ -3191,6 +3191,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                           'powerdiv_nb.report.check.Report.to_html': ( 'report/check.html#report.to_html',
                                                                                        'powerdiv_nb/report/check.py'),
                                           'powerdiv_nb.report.check.Row': ('report/check.html#row', 'powerdiv_nb/report/check.py'),
+                                          'powerdiv_nb.report.check._also_too_varied': ( 'report/check.html#_also_too_varied',
+                                                                                         'powerdiv_nb/report/check.py'),
                                           'powerdiv_nb.report.check._left_out': ( 'report/check.html#_left_out',
                                                                                   'powerdiv_nb/report/check.py'),
                                           'powerdiv_nb.report.check._not_run': ( 'report/check.html#_not_run',

@@ -453,3 +453,9 @@ def test_odd_column_names():
     fit = pdv.fit_negative_binomial("`a~b` ~ alpha", data, zeros="~ z")
     assert list(fit.params.index) == ["Intercept", "`alpha`", "alpha", "zero_Intercept", "zero_z"]
     assert fit.title.endswith("zeros ~ z") and pdv.plots.residuals(fit, "z").get_xlabel() == "z"
+
+
+def test_a_poisson_check_that_blames_a_term_still_points_to_the_extra_variation():
+    data = simulated(600).assign(u=lambda d: d.x**3)
+    report = pdv.check(pdv.fit_poisson("wide ~ u", data, exposure="t"), n_resamples=199, rng=0)
+    assert report.target == "u" and "fit_negative_binomial" in report.notes[0]

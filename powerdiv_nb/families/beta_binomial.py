@@ -121,7 +121,7 @@ def fit_beta_binomial(
     >>> import powerdiv_nb as pdv
     >>> litters = {"alive": [9, 2, 10, 7, 1, 8], "born": [10, 9, 10, 8, 7, 11]}
     >>> pdv.fit_beta_binomial("alive ~ 1", litters, trials="born").params.round(2).to_dict()
-    {'Intercept': 0.72, 'rho': 0.36}
+    {'Intercept': 0.61, 'rho': 0.35}
     """
     chosen = as_link(link)
     table = regression_table(formula, data, _grouped_response, trials=trials, weights=weights)

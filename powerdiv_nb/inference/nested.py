@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core.display import Card, Shown
+from ..core.display import Card, Shown, listing
 from ..core.divergences import DivergenceLike, Measure, Power, as_measure, base_of, reported
 from ..core.errors import InputError, doubted, one_of, real_number
 from ..core.keywords import checks_keywords
@@ -82,8 +82,8 @@ def _require_nested(smaller: Batch, larger: Batch) -> None:
         raise InputError("The first model is not nested in the second. Give the smaller model first.")
     if not larger.law.includes(smaller.law):
         reason = f"its {smaller.law.name} law is not a special case of the {larger.law.name} law"
-        if smaller.law.by_frequency and smaller.law.name == larger.law.name:
-            reason = "its zeros have terms that the second's lack"
+        if larger.law.parameters:
+            reason += f" with {listing(larger.law.parameters)}"
         raise InputError(
             f"The first model is not nested in the second: {reason}. "
             "Give the smaller model first, or compare their aic."

@@ -28,6 +28,7 @@ from .verdict import verdict
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+from ..core.result import LEVEL
 
 # %% ../../nbs/report/02_check.ipynb #8d951c89
 class Row(NamedTuple):
@@ -139,6 +140,22 @@ def _not_run(skipped: list[Suspect]) -> list[str]:
     return [f"Not run, because {reason}: {listing(names)}." for reason, names in by_reason.items()]
 
 
+def _also_too_varied(diagnosis: Diagnosis) -> list[str]:
+    """A caution, where a term is blamed although the test of dispersion objects more."""
+    findings = diagnosis.findings
+    for member, adjusted, evidence in zip(findings.members, findings.adjusted, findings.evidence):
+        suspect = member.suspect
+        strongest = (
+            suspect.test == "dispersion" and member.statistic > 0 and evidence == findings.evidence.max()
+        )
+        if strongest and adjusted <= LEVEL and diagnosis.culprit.suspect.directions:
+            return [
+                f"Also, {suspect.finding} (z = {member.statistic:.3g}), and that inflates every other test. "
+                f"{suspect.advice}, and check that before adding a term."
+            ]
+    return []
+
+
 def _tested(fit: Fit, diagnosis: Diagnosis) -> Report:
     findings = diagnosis.findings
     blamed = diagnosis.culprit.suspect
@@ -154,7 +171,7 @@ def _tested(fit: Fit, diagnosis: Diagnosis) -> Report:
         diagnosis.pvalue,
         verdict(fit, diagnosis),
         diagnosis.misfit,
-        notes=(*fit.notes, *findings.notes, *_not_run(findings.skipped)),
+        notes=(*fit.notes, *_also_too_varied(diagnosis), *findings.notes, *_not_run(findings.skipped)),
         method=findings.method,
         target=blamed.target if diagnosis.found else None,
         formula=blamed.formula if diagnosis.found else None,
