@@ -210,3 +210,65 @@ LONG = {
         counts, 2000, 3, 0.5, 0.02
     ),
 }
+
+
+def skewed_covariates(rows, rng):
+    """Long tails, rare levels and a rare flag, as real data have."""
+    return pd.DataFrame(
+        {
+            "a": rng.lognormal(0, 1.2, rows),
+            "b": rng.pareto(2.5, rows),
+            "g": rng.choice(6, rows, p=[0.6, 0.2, 0.1, 0.07, 0.025, 0.005]),
+            "z": rng.binomial(1, 0.03, rows),
+            "c": rng.normal(size=rows),
+        }
+    )
+
+
+SKEWED_MODEL = "y ~ a + b + C(g) + z + c"
+
+
+def skewed_data(rows, rng, misfit=lambda d: 0):
+    d = skewed_covariates(rows, rng)
+    eta = -3.5 + 0.1 * d.a + 0.2 * d.b + 0.1 * d.g + 0.5 * d.z + 0.5 * d.c + misfit(d)
+    return d.assign(y=rng.binomial(1, expit(eta)))
+
+
+def skewed(rows, rng):
+    return pdv.fit_binomial(SKEWED_MODEL, skewed_data(rows, rng))
+
+
+def skewed_counts(rows, alpha, rng):
+    d = skewed_covariates(rows, rng)
+    means = np.exp(-1.5 + 0.02 * d.a.clip(upper=100) + 0.1 * d.g + 0.5 * d.z + 0.5 * d.c).to_numpy()
+    fit = pdv.fit_poisson if alpha is None else pdv.fit_negative_binomial
+    return fit(SKEWED_MODEL, d.assign(a=d.a.clip(upper=100), y=clumped(means, alpha, rng)))
+
+
+def pooled(rows, rng):
+    """Single observations that share their covariates, in groups from one to dozens."""
+    age = rng.geometric(0.08, rows)
+    g = rng.choice(4, rows, p=[0.7, 0.2, 0.07, 0.03])
+    y = rng.binomial(1, expit(-2.5 + 0.04 * age + 0.3 * g))
+    return pdv.fit_binomial("y ~ age + C(g)", {"age": age, "g": g, "y": y})
+
+
+def strong(rows, rng):
+    x, z = rng.normal(size=(2, rows))
+    d = rng.integers(2, size=rows)
+    y = rng.binomial(1, expit(-0.5 + 2 * x - 1.5 * z + d))
+    return pdv.fit_binomial("y ~ x + z + d", {"x": x, "z": z, "d": d, "y": y})
+
+
+def seven_parties(rows, rng):
+    x = rng.normal(size=(rows, 4))
+    p = softmax(x @ np.outer([0.4, 0.2, -0.1, 0.1], np.arange(7) - 3) + np.log([5, 4, 3, 1, 2, 4, 4]), axis=1)
+    return pdv.fit_multinomial("y ~ .", pd.DataFrame(x).add_prefix("x").assign(y=categories(p, rng)))
+
+
+def markov_data(steps, rng, back=0.0):
+    """Four states. `back` is the chance of returning to the state of two steps before."""
+    y = [0, 1]
+    for chance, jump in zip(rng.random(steps - 2), rng.choice(4, steps - 2, p=[0.4, 0.3, 0.2, 0.1])):
+        y.append(y[-2] if chance < back else (y[-1] + jump) % 4)
+    return pd.DataFrame({"y": y, "x": rng.normal(size=steps)})

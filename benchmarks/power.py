@@ -7,6 +7,7 @@ from functools import partial
 
 import numpy as np
 from common import arguments, header, repeat, row
+import designs
 from designs import COMPOUND, DESIGNS, clumped, correlated, districts
 
 import powerdiv_nb as pdv
@@ -23,6 +24,7 @@ TRUTHS = {
     "expit(η − 0.3a + 0.5ad)": lambda eta, a, d, c: expit(eta - 0.3 * a + 0.5 * a * d),
     "1 − exp(−exp(η − 0.3))": lambda eta, a, d, c: -np.expm1(-np.exp(eta - 0.3)),
     "0.04 + 0.92·expit(2η)": lambda eta, a, d, c: 0.04 + 0.92 * expit(2 * eta),
+    "½ + arctan(2η)/π": lambda eta, a, d, c: 0.5 + np.arctan(2 * eta) / np.pi,
     "expit(−1.5 + 2.5·[a > 0] + 0.7d + 0.5c)": lambda eta, a, d, c: expit(
         -1.5 + 2.5 * (a > 0) + 0.7 * d + 0.5 * c
     ),
@@ -89,9 +91,20 @@ FAMILIES = [
     "Case D",
 ]
 NULLS = {n: partial(alarm, d, 199) for n, d in (DESIGNS | COMPOUND).items() if any(f in n for f in FAMILIES)}
-NULLS["20,000 rows, by the normal limit"] = partial(
-    alarm, partial(logistic, "expit(η), the null", 20_000), None
-)
+NULLS["60 rows, strong effects"] = partial(alarm, partial(designs.strong, 60), 199)
+NULLS["Skewed design, 300 rows"] = partial(alarm, partial(designs.skewed, 300), 199)
+WITHOUT_REFITS = {
+    "Skewed design, 3,000 rows": partial(designs.skewed, 3000),
+    "Skewed design, 30,000 rows": partial(designs.skewed, 30_000),
+    "The three covariates above, 20,000 rows": partial(logistic, "expit(η), the null", 20_000),
+    "4,000 rows that pool into uneven groups": partial(designs.pooled, 4000),
+    "Poisson, skewed covariates, 3,000 rows": partial(designs.skewed_counts, 3000, None),
+    "Negative binomial, skewed covariates, 3,000 rows": partial(designs.skewed_counts, 3000, 0.5),
+    "Beta-binomial, 3,000 groups of 8": partial(designs.litters, 3000, 8, 8, 0, 0.1),
+    "Multinomial, 7 categories, 950 rows": partial(designs.seven_parties, 950),
+    "Series of 4 states, T = 4,000": lambda rng: pdv.fit_multinomial("y ~ lag(y) + x", designs.markov_data(4000, rng)),
+}
+NULLS |= {f"{name}, without refits": partial(alarm, design, None) for name, design in WITHOUT_REFITS.items()}
 
 if __name__ == "__main__":
     options = arguments(__doc__, datasets=1000)
@@ -102,7 +115,7 @@ if __name__ == "__main__":
             rates.append((repeat(partial(beside_hosmer, truth), options) <= 0.05).mean())
             row(truth, *rates[-1])
         if len(rates) == len(TRUTHS):
-            row("Mean over the six misfits", *np.mean(rates[1:], axis=0))
+            row("Mean over the seven misfits", *np.mean(rates[1:], axis=0))
     if misfits := {name: pair for name, pair in DISPERSED.items() if options.only in f"dispersed {name}"}:
         print()
         header("Misfit", "The frequencies alone", "`check`", "`check`, with the right target")

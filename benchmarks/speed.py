@@ -14,7 +14,7 @@ import pandas as pd
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
 from common import arguments, header, row
-from designs import clumped
+from designs import SKEWED_MODEL, clumped, markov_data, skewed_data
 from scipy import stats
 from scipy.special import expit, softmax
 from statsmodels.miscmodels.ordinal_model import OrderedModel
@@ -88,9 +88,9 @@ def large_negative_binomial(rng):
     return seconds(lambda: pdv.fit_negative_binomial(*problem).cov_params), peer
 
 
-def logit_data(rows, rng):
+def logit_data(rows, rng, square=0.0):
     data, right, eta = frame(rows, 20, rng)
-    return f"y ~ {right}", data.assign(y=rng.binomial(1, expit(eta)))
+    return f"y ~ {right}", data.assign(y=rng.binomial(1, expit(eta + square * data.x0**2)))
 
 
 def large_logit(rng):
@@ -98,10 +98,36 @@ def large_logit(rng):
     return seconds(lambda: pdv.fit_binomial(*problem)), seconds(lambda: smf.logit(*problem).fit(disp=0))
 
 
-def large_check(rng):
-    formula, data = logit_data(1_000_000, rng)
-    fit, x = pdv.fit_binomial(formula, data), sm.add_constant(data.drop(columns="y").to_numpy())
-    return seconds(lambda: pdv.check(fit, rng=0)), seconds(lambda: sm.Logit(data.y.to_numpy(), x).fit(disp=0))
+def check_beside(fit, peer, found):
+    """`found` is whether misfit should be, so that a chance alarm cannot pass for the usual cost."""
+    assert (pdv.check(fit, rng=0).fault is not None) == found
+    return seconds(lambda: pdv.check(fit, rng=0)), seconds(lambda: peer().fit(disp=0))
+
+
+def logit_check(formula, data, found):
+    return check_beside(pdv.fit_binomial(formula, data), lambda: smf.logit(formula, data), found)
+
+
+def skewed_check(rows, found, rng):
+    data = skewed_data(rows, rng, lambda d: found * (0.4 * d.c**2 - 0.8 * d.c * (d.g == 1) + 0.5 * np.log(d.a)))
+    return logit_check(SKEWED_MODEL, data, found)
+
+
+def large_check(found, rng):
+    formula, data = logit_data(1_000_000, rng, square=0.05 * found)
+    return logit_check(formula, data, found)
+
+
+def parties_check(rng):
+    formula, data = "PID ~ logpopul + selfLR + age + educ + income", sm.datasets.anes96.load_pandas().data
+    return check_beside(pdv.fit_multinomial(formula, data), lambda: smf.mnlogit(formula, data), True)
+
+
+def series_check(rng):
+    data = markov_data(4000, rng)
+    lagged = data.assign(last=data.y.shift()).dropna()
+    fit = pdv.fit_multinomial("y ~ lag(y) + x", data)
+    return check_beside(fit, lambda: smf.mnlogit("y ~ C(last) + x", lagged), False)
 
 
 def table_data(levels, rng):
@@ -139,10 +165,22 @@ RATIOS = {
     "Bootstrap, negative binomial, 120 rows": ("NegativeBinomial refit", negative_binomial),
     "Fit of a negative binomial, 1,000,000 × 20": ("formula `negativebinomial`", large_negative_binomial),
     "Logit fit from a frame, 1,000,000 × 20": ("formula `logit`", large_logit),
-    "`check`, 1,000,000 × 20": ("one Logit fit", large_check),
     "Loglinear, 5⁶ cells, two-way terms": ("Poisson GLM", loglinear),
     "`power_divergence`, 100,000 × 50": ("scipy", statistic),
     "Exact test, Benford, n = 124": ("10⁶ draws, numpy and scipy", benford),
+}
+
+
+OUTCOMES = {"no misfit": False, "with remedies": True}
+CHECKS = {
+    **{
+        f"Skewed design, {rows:,} rows, {outcome}": partial(skewed_check, rows, found)
+        for rows in (2000, 6000, 40_000, 200_000)
+        for outcome, found in OUTCOMES.items()
+    },
+    **{f"Logit, 1,000,000 × 20, {outcome}": partial(large_check, found) for outcome, found in OUTCOMES.items()},
+    "anes96 multinomial, with remedies": parties_check,
+    "Series of 4 states, T = 4,000, no misfit": series_check,
 }
 
 

@@ -5,8 +5,9 @@ import pandas as pd
 import pytest
 
 import powerdiv_nb as pdv
-from powerdiv_nb.app.recipe import Recipe, call, literal
+from powerdiv_nb.app.recipe import Recipe
 from powerdiv_nb.app.safety import phi_source, safe_formula, safe_phi
+from powerdiv_nb.data.calls import call, literal
 
 
 @pytest.fixture(scope="module")

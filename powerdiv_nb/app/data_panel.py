@@ -16,6 +16,8 @@ from typing import Any
 import ipywidgets as w
 import pandas as pd
 
+from ..data.calls import call, literal
+
 # %% ../../nbs/app/06_data_panel.ipynb #973a29cd
 from powerdiv_nb.app.panel import (
     DRAWING,
@@ -39,11 +41,9 @@ from powerdiv_nb.app.panel import (
 from powerdiv_nb.app.recipe import (
     FAMILIES,
     Recipe,
-    call,
     check_zeros,
     criteria_notes,
     guess_family,
-    literal,
     options_of,
     typed_levels,
     typed_zeros,

@@ -35,11 +35,11 @@ from powerdiv_nb.app.panel import (
     script,
     seed_control,
 )
-from .recipe import call, literal
 from ..core.display import Card, plural
 from ..core.divergences import Power
 from ..core.errors import InputError, real_number, whole_number
 from ..core.limits import Array
+from ..data.calls import call, literal
 from ..models.fit import Fit
 from ..models.links import LINKS
 from ..report.study_plots import power_curve, rates

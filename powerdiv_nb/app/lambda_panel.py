@@ -40,7 +40,6 @@ from powerdiv_nb.app.panel import (
     seed_control,
     wide_slider,
 )
-from .recipe import call, literal
 from .safety import phi_source, safe_phi
 from ..core.display import Card, number
 from ..core.divergences import Bounded, Gaussian, Measure, Power
@@ -48,6 +47,7 @@ from ..core.errors import InputError
 from ..core.phi import Phi
 from ..core.renyi import Bhattacharyya, Renyi, SharmaMittal
 from ..core.result import Result
+from ..data.calls import call, literal
 from ..inference.choice import is_long_work
 from ..inference.profile import Profile
 from ..models.fit import Fit

@@ -28,10 +28,10 @@ from powerdiv_nb.app.panel import (
     script,
     seed_control,
 )
-from .recipe import call, literal
 from ..core.display import Card, plural
 from ..core.errors import InputError, without_advice
 from ..core.result import Result
+from ..data.calls import call, literal
 from ..families.fixed import fit_fixed
 from ..inference.compound import compound_test
 from ..report.plots import contributions

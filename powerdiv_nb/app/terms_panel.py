@@ -30,9 +30,9 @@ from powerdiv_nb.app.panel import (
     script,
     seed_control,
 )
-from .recipe import call, literal
 from .safety import safe_formula
 from ..core.display import Card, escape, listing, number
+from ..data.calls import call, literal
 from ..data.contingency import ContingencyTable
 from ..data.formula import quoted
 from ..families.loglinear import fit_loglinear

@@ -89,6 +89,20 @@ class RegressionTable(Table):
     offset: Array | None = None  # (groups, 1): the sum of the formula's offsets
     zeros: "RegressionTable | None" = None  # the same groups, with the covariates of their extra zeros
 
+    @property
+    def example_rows(self) -> Array:
+        """For each group, the position of one of its rows in the user's data."""
+        rows = np.zeros(len(self.counts), int)
+        rows[self.entries.group] = self.entries.row
+        return rows
+
+    @property
+    def group_of_row(self) -> Array:
+        """For each of the user's rows a group that it went to, or -1."""
+        groups = np.full(self.n_rows, -1)
+        groups[self.entries.row] = self.entries.group
+        return groups
+
 # %% ../../nbs/data/15_tables.ipynb #490e05de
 class Scope(dict[str, Any]):
     """The objects that a formula named when it was fitted."""

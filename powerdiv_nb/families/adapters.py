@@ -35,6 +35,7 @@ from powerdiv_nb.families.foreign import (
     offset_of,
     total_offset,
     unsupported,
+    with_call,
 )
 from .foreign_counts import COUNT_GLMS, COUNT_READERS, NEAREST
 from .multinomial import fit_multinomial
@@ -48,7 +49,8 @@ def _binomial(link: str, formula: str, frame: pd.DataFrame, offset: str | None =
     """`fit_binomial`, with an offset. Rows are pooled only if they share it."""
     groups = [offset] if offset and "trials" not in options else None
     table = regression_table(formula, frame, binary_response, groups, offset=offset, **options)
-    return fit_regression(Binomial, table, link=as_link(link), offset=offset_of(table))
+    fit = fit_regression(Binomial, table, link=as_link(link), offset=offset_of(table))
+    return with_call(fit, "fit_binomial", formula, frame, link=link, offset=offset, **options)
 
 # %% ../../nbs/families/13_adapters.ipynb #30e34a31
 _LINKS = {"logit": "logit", "probit": "probit", "cloglog": "cloglog", "cauchy": "cauchit"}
@@ -99,6 +101,10 @@ def _binary(link: str, result: Any) -> Foreign:
     return Foreign(result.model.endog, partial(_binomial, link), total_offset(result.model), result.predict())
 
 
+def _multinomial_logit(formula: str, frame: pd.DataFrame, **options: Any) -> Fit:
+    return with_call(fit_multinomial(formula, frame, **options), "fit_multinomial", formula, frame, **options)
+
+
 def _multinomial(result: Any) -> Foreign:
     shares = np.asarray(result.model.wendog)
     if not (np.isin(shares, (0, 1)).all() and (shares.sum(1) == 1).all()):
@@ -108,7 +114,7 @@ def _multinomial(result: Any) -> Foreign:
         )
     labels = [label for _, label in sorted(result.model._ynames_map.items())]
     return Foreign(
-        pd.Categorical.from_codes(result.model.endog, labels), fit_multinomial, {}, result.predict()[:, 0]
+        pd.Categorical.from_codes(result.model.endog, labels), _multinomial_logit, {}, result.predict()[:, 0]
     )
 
 # %% ../../nbs/families/13_adapters.ipynb #321624bb
@@ -130,7 +136,8 @@ def _ordinal(result: Any) -> Foreign:
 def _fit_ordinal(link: str, formula: str, frame: pd.DataFrame, offset: str | None = None) -> Fit:
     read = partial(categorical_response, ordered=True)
     table = regression_table(f"{formula} + 1", frame, read, [offset] if offset else None, offset=offset)
-    return fit_regression(Ordinal, table, link=as_link(link), offset=offset_of(table))
+    fit = fit_regression(Ordinal, table, link=as_link(link), offset=offset_of(table))
+    return with_call(fit, "fit_ordinal", formula, frame, link=link, offset=offset)
 
 
 _READERS: dict[str, Callable[[Any], Foreign]] = {
@@ -258,7 +265,7 @@ def _from_sklearn(fitted: Any, X: Any, y: Any, sample_weight: Any) -> Fit:
     names = frame.columns if hasattr(X, "columns") else [f"x{i}" for i in range(frame.shape[1])]
     matrix = pd.DataFrame(as_numbers(frame.to_numpy(), "X"), frame.index, names)
     binary = len(fitted.classes_) == 2
-    fitter: Callable[..., Fit] = partial(_binomial, "logit") if binary else fit_multinomial
+    fitter: Callable[..., Fit] = partial(_binomial, "logit") if binary else _multinomial_logit
     weights = np.ones(len(matrix)) if sample_weight is None else as_counts(sample_weight, "sample_weight")
     if weights.shape != (len(matrix),):
         raise InputError(f"sample_weight must have one value for each of the {len(matrix):,} rows of X.")

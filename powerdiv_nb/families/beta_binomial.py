@@ -19,7 +19,7 @@ from ..data.tables import RegressionTable, regression_table
 from .binomial import Binomial
 from ..models.batch import Batch
 from ..models.dispersed import Dispersed, excess_zeros, zeros_at_stake
-from ..models.fit import Fit
+from ..models.fit import Fit, recorded
 from ..models.links import as_link
 from ..models.model import Suspect
 from ..models.regression import fit_regression
@@ -99,6 +99,7 @@ def _grouped_response(columns: list[pd.Series], extras: Extras, notes: list[str]
 
 
 @checks_keywords
+@recorded
 def fit_beta_binomial(
     formula: str, data: Any, *, trials: str | None = None, link: str = "logit", weights: str | None = None
 ) -> Fit:

@@ -6,7 +6,7 @@ r"""Does the chance of a success follow $F(x'\beta)$?"""
 __all__ = ['LARGEST_LOG_ODDS', 'Binomial', 'fit_binomial']
 
 # %% ../../nbs/families/02_binomial.ipynb #1c0967f6
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -20,12 +20,13 @@ from ..data.responses import Reader, binary_response
 from ..data.tables import RegressionTable, regression_table
 from ..models.batch import Batch
 from ..models.categorical import CategoricalRegression
-from ..models.fit import Fit
+from ..models.fit import Fit, recorded
 from ..models.links import FAR, Link, as_link, far_tail
 from ..models.model import Suspect
 from ..models.regression import fit_regression
 from ..models.solver import Objective
-from ..models.suspects import Feature, stukel_terms, wrong_link
+from ..models.spread import wider_binomial
+from ..models.suspects import TAILS, Feature, wrong_link
 from ..models.tangent import Block
 from ..sampling.multinomial import MultinomialLaw
 from ..sampling.spaces import BinomialSpace, Space
@@ -89,16 +90,19 @@ class Binomial(CategoricalRegression):
     def start(self, counts: Array) -> Array:
         return self.nearest(self.link.quantile((counts[0].sum() + 0.5) / (counts.sum() + 1)))
 
-    def link_directions(self, batch: Batch) -> Sequence[Block]:
+    def bent(self, batch: Batch, bend: Callable[[Array], Array]) -> Block:
         slope = batch.tangent.blocks[0].pattern
-        terms = stukel_terms(self.predictor(batch.theta)[None])
-        return [Block(term if slope is None else term * slope) for term in terms]
+        term = bend(self.predictor(batch.theta)[None])
+        return Block(term if slope is None else term * slope)
+
+    def link_directions(self, batch: Batch) -> Sequence[Block]:
+        return [self.bent(batch, tail) for tail in TAILS]
 
     def risk(self, p: Array) -> tuple[Array, int]:
         return p[0], 0
 
     def own_suspects(self, table: RegressionTable, variables: list[Feature]) -> list[Suspect]:
-        return wrong_link(self.link, table)
+        return [*wrong_link(self.link, table), *([] if self.law.parameters else wider_binomial(table))]
 
     # In a plan the success is the last of the levels, and in a table the first of the columns
 
@@ -119,6 +123,7 @@ class Binomial(CategoricalRegression):
 
 # %% ../../nbs/families/02_binomial.ipynb #fb99801d
 @checks_keywords
+@recorded
 def fit_binomial(
     formula: str,
     data: Any,

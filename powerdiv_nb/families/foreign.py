@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['SAME_FIT', 'LARGE_GAP', 'Foreign', 'unsupported', 'total_offset', 'offset_of', 'is_whole', 'frequency_weights',
-           'by_matrix', 'by_formula', 'largest_gap', 'noted', 'compared']
+           'by_matrix', 'by_formula', 'with_call', 'largest_gap', 'noted', 'compared']
 
 # %% ../../nbs/families/11_foreign.ipynb #dd713b79
 from collections.abc import Callable, Iterable
@@ -16,6 +16,7 @@ import pandas as pd
 
 from ..core.errors import Doubt, InputError, doubted, hushed, warn
 from ..core.limits import Array
+from ..data.calls import Call
 from ..data.counts import SLACK
 from ..data.formula import quoted
 from ..data.frames import as_frame, unused_name
@@ -118,6 +119,23 @@ def by_formula(foreign: Foreign, response: str, model: Any, matrix: Array) -> Fi
         if isinstance(note, Doubt):
             warn(note)
     return fit
+
+# %% ../../nbs/families/11_foreign.ipynb #2c51a5ad
+def _offset_term(frame: pd.DataFrame, name: str) -> str:
+    offset = frame[name].to_numpy(float)
+    for column, values in frame.drop(columns=name).select_dtypes("number").items():
+        for form, wanted in (("{}", offset), ("log({})", np.exp(np.minimum(offset, 700)))):
+            same = np.allclose(values.to_numpy(float, na_value=np.nan), wanted, rtol=1e-12, atol=0)
+            if same and "`" not in column:
+                return form.format(quoted(column))
+    return quoted(name)
+
+
+def with_call(fit: Fit, function: str, formula: str, frame: pd.DataFrame, **options: Any) -> Fit:
+    """The fit, with the call of one of our functions that is equal to it."""
+    if (offset := options.pop("offset", None)) is not None:
+        formula += f" + offset({_offset_term(frame, offset)})"
+    return replace(fit, call=replace(Call.of(function, formula, frame, options), foreign=True))
 
 # %% ../../nbs/families/11_foreign.ipynb #ac0160cd
 SAME_FIT = (

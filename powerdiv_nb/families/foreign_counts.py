@@ -32,6 +32,7 @@ from powerdiv_nb.families.foreign import (
     offset_of,
     total_offset,
     unsupported,
+    with_call,
 )
 from .negative_binomial import InflatedNegativeBinomial, NegativeBinomial
 from .poisson import InflatedPoisson, Poisson
@@ -43,7 +44,9 @@ from ..models.solver import Bounds, maximize
 # %% ../../nbs/families/12_foreign_counts.ipynb #7d836d67
 def _fit_counts(family: type[CountRegression], formula: str, frame: pd.DataFrame, **options: Any) -> Fit:
     table = regression_table(formula, frame, partial(count_response, model=family.law.name), **options)
-    return fit_regression(family, table, offset=offset_of(table))
+    fit = fit_regression(family, table, offset=offset_of(table))
+    function = f"fit_{family.family.removeprefix('zero_inflated_')}"
+    return with_call(fit, function, formula, frame, **options)
 
 
 def _counts(family: type[CountRegression], result: Any) -> Foreign:

@@ -22,10 +22,10 @@ from ..data.formula import halves
 from ..data.lags import History
 from ..data.tables import RegressionTable
 from ..models.batch import Batch
-from ..models.columns import Dense, orthonormal
+from ..models.columns import Built, Dense, orthonormal
 from ..models.counts import CountRegression
 from ..models.dispersed import Dispersed
-from ..models.model import Suspect
+from ..models.model import Cure, Suspect
 from ..models.predictions import NewRows
 from ..models.regression import Regression
 from ..models.suspects import Build, Feature, features
@@ -38,7 +38,7 @@ from ..sampling.stepped import SteppedLaw
 
 # %% ../../nbs/families/05_inflated.ipynb #6eebfb7f
 def _among_zeros(build: Build, batch: Batch) -> Sequence[Block]:
-    return [Block(cast(InflatedSpace, batch.tangent.space).of_zeros, Dense(build(batch)))]
+    return [Block(cast(InflatedSpace, batch.tangent.space).of_zeros, Built(partial(build, batch)))]
 
 
 def _zero_suspects(zeros: RegressionTable, variables: list[Feature]) -> list[Suspect]:
@@ -50,11 +50,9 @@ def _zero_suspects(zeros: RegressionTable, variables: list[Feature]) -> list[Sus
             finding = f"the chance of an extra zero depends on {feature.name}"
             directions = partial(_among_zeros, feature.build)
             advice = f"Try zeros={wider!r}"
-            found.append(
-                Suspect(
-                    "zeros", feature.name, finding, advice, directions=directions, variables=(feature.name,)
-                )
-            )
+            cure = Cure(f"extra zeros that depend on {feature.name}", options=(("zeros", wider),))
+            suspect = Suspect("zeros", feature.name, finding, advice, directions=directions, fault="zeros")
+            found.append(suspect._replace(variables=(feature.name,), cures=(cure,)))
     return found
 
 # %% ../../nbs/families/05_inflated.ipynb #79b9839d

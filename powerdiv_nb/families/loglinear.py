@@ -7,7 +7,7 @@ __all__ = ['WIDEST_TERM', 'Loglinear', 'loglinear_model', 'fit_loglinear', 'on_c
 
 # %% ../../nbs/families/09_loglinear.ipynb #ac1c0174
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -30,9 +30,9 @@ from ..data.responses import column_counts
 from ..data.squares import SquareTerm, square_columns
 from ..models.batch import Batch, estimate
 from ..models.columns import Columns, Dense, orthonormal
-from ..models.fit import Fit, estimator_notes, fit_model
+from ..models.fit import Fit, estimator_notes, fit_model, recorded
 from ..models.margins import Margins, slices_of, to_sum_coding
-from ..models.model import Layout, Model, Suspect, divergence_objective
+from ..models.model import Cure, Layout, Model, Suspect, divergence_objective
 from ..models.solver import Objective
 from ..models.sparse import Sparse
 from ..models.tangent import NONE_LEFT, Block, combine, covariance, scores
@@ -165,6 +165,34 @@ def _as_block(columns: Columns, batch: Batch) -> Sequence[Block]:
     return [Block(None, columns)]
 
 
+def _higher(
+    target: str, finding: str, formula: str, directions: Callable[[Batch], Sequence[Block]],
+    involved: tuple[str, ...],
+) -> Suspect:  # fmt: skip
+    return Suspect(
+        "higher term", target, finding, f"Try {formula}", formula, directions, variables=involved,
+        fault="association" if involved[1:] else "omitted", cures=(Cure(f"the term {target}", formula),),
+    )  # fmt: skip
+
+
+_SQUARE_MODELS = {
+    "symmetry": "quasi-symmetry",
+    "diagonal": "quasi-independence",
+    "uniform": "uniform association",
+}
+
+
+def _squares_for(table: ContingencyTable, involved: tuple[str, ...]) -> Iterator[Cure]:
+    """Parts of the association of two factors. If their order is unknown, the fit will refuse `uniform`."""
+    if len(involved) != 2 or any({*square.pair} == {*involved} for square in table.squares):
+        return
+    a, b = involved
+    rows, columns = (set(table.levels[name]) for name in involved)
+    for kind, model in _SQUARE_MODELS.items():
+        if kind == "uniform" or (len(rows & columns) > 2 and len(rows ^ columns) < 2):
+            yield Cure(f"{model} of {a} and {b}", table.formula.plus(SquareTerm(kind, (a, b)).code))
+
+
 def _mirror(table: ContingencyTable, involved: tuple[str, ...]) -> SquareTerm | None:
     """The model's symmetry, if any, under which this term is the same with one factor swapped for another."""
     for square in table.squares:
@@ -192,7 +220,9 @@ def _next_terms(table: ContingencyTable) -> list[Suspect]:
         target = ":".join(involved)
         size = np.prod([table.shape[axis] - 1.0 for axis in term])
         if size > WIDEST_TERM:
-            found.append(Suspect("higher term", target, reason=f"it would take {size:,.0f} columns"))
+            found.append(
+                Suspect("higher term", target, reason=f"it would take {size:,.0f} columns", left_out=True)
+            )
             continue
         finding = {
             1: f"the levels of {target} are not equally common",
@@ -213,9 +243,8 @@ def _next_terms(table: ContingencyTable) -> list[Suspect]:
             formula = table.formula.plus(*(":".join(map(quoted, side)) for side in sides))
             involved = (*mirror.pair, *mirror.by)
         directions = partial(_as_block, Margins(table.shape, table.cells, slices_of(table.shape, [term])))
-        found.append(
-            Suspect("higher term", target, finding, f"Try {formula}", formula, directions, variables=involved)
-        )
+        suspect = _higher(target, finding, formula, directions, involved)
+        found.append(suspect._replace(cures=(*suspect.cures, *_squares_for(table, involved))))
     return found
 
 # %% ../../nbs/families/09_loglinear.ipynb #5e2b3729
@@ -247,17 +276,15 @@ def _next_squares(table: ContingencyTable) -> list[Suspect]:
         if any(own.contains(term) for own in table.squares):
             continue
         if (size := term.width(table.levels)) > WIDEST_TERM:
-            found.append(Suspect("higher term", term.name, reason=f"it would take {size:,.0f} columns"))
+            found.append(
+                Suspect("higher term", term.name, reason=f"it would take {size:,.0f} columns", left_out=True)
+            )
             continue
         _, matrix = square_columns(term, table.squares, table.levels, table.scores, table.cells)
         formula = table.formula.plus(term.code)
         directions = partial(_as_block, Sparse(matrix))
         involved = (*term.pair, *term.by)
-        found.append(
-            Suspect(
-                "higher term", term.name, finding, f"Try {formula}", formula, directions, variables=involved
-            )
-        )
+        found.append(_higher(term.name, finding, formula, directions, involved))
     return found
 
 # %% ../../nbs/families/09_loglinear.ipynb #cc9b0751
@@ -331,6 +358,7 @@ def loglinear_model(table: ContingencyTable, estimator: Divergence, notes: list[
 
 # %% ../../nbs/families/09_loglinear.ipynb #917077bf
 @checks_keywords
+@recorded
 def fit_loglinear(
     formula: str,
     data: Any,

@@ -22,7 +22,7 @@ from ..data.tables import RegressionTable, regression_table
 from ..models.batch import Batch
 from ..models.categorical import CategoricalRegression, as_whole_numbers
 from ..models.columns import Dense
-from ..models.fit import Fit
+from ..models.fit import Fit, recorded
 from ..models.model import Suspect, link_suspect
 from ..models.regression import fit_regression
 from ..models.solver import Objective
@@ -131,6 +131,7 @@ class Multinomial(CategoricalRegression):
 
 # %% ../../nbs/families/03_multinomial.ipynb #a427b9f7
 @checks_keywords
+@recorded
 def fit_multinomial(
     formula: str,
     data: Any,

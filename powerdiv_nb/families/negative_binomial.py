@@ -19,9 +19,15 @@ from .poisson import Poisson
 from ..models.batch import Batch
 from ..models.counts import CountRegression, fit_counts
 from ..models.dispersed import Dispersed, excess_zeros, zeros_at_stake
-from ..models.fit import Fit
+from ..models.fit import Fit, recorded
 from ..models.model import Suspect
-from ..models.spread import TOO_EVEN, poisson_dispersion, underdispersion_suspect, zeros_suspect
+from powerdiv_nb.models.spread import (
+    EXTRA_ZEROS,
+    TOO_EVEN,
+    poisson_dispersion,
+    underdispersion_suspect,
+    zeros_suspect,
+)
 from ..models.suspects import Feature
 from ..sampling.inflated import InflatedLaw
 from ..sampling.law import Slopes
@@ -56,7 +62,9 @@ class NegativeBinomial(Dispersed, CountRegression):
         return [
             *super().own_suspects(table, variables),
             underdispersion_suspect("Poisson", poisson_dispersion, TOO_EVEN),
-            zeros_suspect(self.law.name, excess_zeros, zeros_at_stake, inflated),
+            zeros_suspect(self.law.name, excess_zeros, zeros_at_stake, inflated)._replace(
+                cures=(EXTRA_ZEROS,)
+            ),
         ]
 
 
@@ -79,6 +87,7 @@ class InflatedNegativeBinomial(Inflated):
 
 # %% ../../nbs/families/07_negative_binomial.ipynb #eed22eac
 @checks_keywords
+@recorded
 def fit_negative_binomial(
     formula: str,
     data: Any,

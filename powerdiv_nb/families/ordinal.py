@@ -26,14 +26,14 @@ from ..data.responses import categorical_response
 from ..data.tables import RegressionTable, regression_table
 from ..models.batch import Batch
 from ..models.categorical import CategoricalRegression, as_whole_numbers
-from ..models.columns import Dense
+from ..models.columns import Built, Dense
 from ..models.crossing import CLOSED, Gaps, kept_apart, uncrossed
-from ..models.fit import Fit
+from ..models.fit import Fit, recorded
 from ..models.links import FAR, Tails, as_link
-from ..models.model import Layout, Suspect
+from ..models.model import Cure, Layout, Suspect
 from ..models.regression import fit_regression
 from ..models.solver import Objective
-from ..models.suspects import Build, Feature, stukel_terms, wrong_link
+from ..models.suspects import TAILS, Build, Feature, wrong_link
 from ..models.tangent import Block
 from ..sampling.spaces import Space
 
@@ -162,9 +162,12 @@ class Ordinal(CategoricalRegression):
     def own_suspects(self, table: RegressionTable, variables: list[Feature]) -> list[Suspect]:
         return [*wrong_link(self.link, table), *_unequal_slopes(table, variables, self.freed)]
 
-    def link_directions(self, batch: Batch) -> Sequence[Block]:
+    def bent(self, batch: Batch, bend: Callable[[Array], Array]) -> Block:
         cuts = np.array([block.pattern for block in batch.tangent.blocks[:-1]])
-        return [Block((cuts * term[:, None]).sum(0)) for term in stukel_terms(self.latent(batch.theta))]
+        return Block((cuts * bend(self.latent(batch.theta))[:, None]).sum(0))
+
+    def link_directions(self, batch: Batch) -> Sequence[Block]:
+        return [self.bent(batch, tail) for tail in TAILS]
 
     def risk(self, p: Array) -> tuple[Array, int]:
         return np.arange(len(p)) @ p, len(p) - 2
@@ -209,7 +212,7 @@ def _joined(cuts: Array, expected: Array) -> Array:
 
 
 def _own_slopes(build: Build, batch: Batch) -> Sequence[Block]:
-    columns = Dense(build(batch))
+    columns = Built(partial(build, batch))
     return [Block(block.pattern, columns) for block in batch.tangent.blocks[1:-1]]
 
 
@@ -220,7 +223,11 @@ def _unequal_slope(table: RegressionTable, feature: Feature, freed: tuple[str, .
     finding = f"{name} does not shift every cut point equally (the odds are not proportional)"
     advice = f"Try {table.formula.text.strip()} with nonparallel={[*freed, name]}, or fit_multinomial"
     directions = partial(_own_slopes, feature.build)
-    return Suspect("proportional odds", name, finding, advice, directions=directions, variables=(name,))
+    cure = Cure(f"nonparallel odds for {name}", options=(("nonparallel", [*freed, name]),))
+    return Suspect(
+        "proportional odds", name, finding, advice, directions=directions, variables=(name,), fault="odds",
+        cures=(cure,),
+    )  # fmt: skip
 
 
 def _unequal_slopes(
@@ -375,7 +382,7 @@ def _some_blocks(
 
 def _as_it_would_enter(suspect: Suspect, freed: tuple[str, ...]) -> Suspect:
     """A missing term comes with a block for each cut and a last one for β, and needs only one kind."""
-    if suspect.formula is None or suspect.directions is None:
+    if suspect.fault in ("link", "odds") or suspect.directions is None:
         return suspect
     free = suspect.variables and set(suspect.variables) <= set(freed)
     which = slice(-1) if free else slice(-1, None)
@@ -438,6 +445,7 @@ def _with_own_slopes(table: RegressionTable, freed: tuple[str, ...], **fields: A
 
 # %% ../../nbs/families/04_ordinal.ipynb #fd5cfcbd
 @checks_keywords
+@recorded
 def fit_ordinal(
     formula: str, data: Any, *, link: str = "logit", levels: Sequence[Any] | None = None,
     weights: str | None = None,

@@ -6,9 +6,11 @@ r"""Are these counts Poisson, with $\log\mu = \log(\text{exposure}) + x'\beta$?"
 __all__ = ['Poisson', 'InflatedPoisson', 'fit_poisson']
 
 # %% ../../nbs/families/06_poisson.ipynb #ebd37079
+from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from ..core.keywords import checks_keywords
 from ..core.limits import Array
@@ -16,10 +18,18 @@ from ..data.tables import RegressionTable
 from .inflated import Inflated, inflated_dispersion
 from ..models.batch import Batch
 from ..models.counts import CountRegression, fit_counts
-from ..models.fit import Fit
-from ..models.model import Suspect
+from ..models.fit import Fit, recorded
+from ..models.model import Parts, Suspect
 from ..models.solver import Objective
-from ..models.spread import TOO_EVEN, dispersion_suspect, pairs, poisson_dispersion, zeros_suspect
+from powerdiv_nb.models.spread import (
+    EXTRA_ZEROS,
+    NEGATIVE_BINOMIAL,
+    TOO_EVEN,
+    dispersion_suspect,
+    pairs,
+    poisson_dispersion,
+    zeros_suspect,
+)
 from ..models.suspects import Feature
 from ..sampling.poisson import PoissonLaw
 
@@ -29,6 +39,26 @@ def _zeros(batch: Batch) -> Array:
     after, before = batch.tangent.variances(-zero)
     variance = (zero * (1 - zero)).sum((0, 1)) - before + after
     return ((batch.counts == 0) - zero).sum((0, 1)) / np.sqrt(np.maximum(variance, 1e-12))
+
+# %% ../../nbs/families/06_poisson.ipynb #244acdb7
+def _excess_square(mu: Array, rows: Array, counts: Array) -> Array:
+    return np.square(counts[0] - mu[rows]) - counts[0]
+
+
+def _excess_zero(mu: Array, rows: Array, counts: Array) -> Array:
+    return (counts[0] == 0) - np.exp(-mu[rows]) * (1 + mu[rows] - counts[0])
+
+
+def _dispersion_parts(batch: Batch) -> Parts:
+    (mu,) = batch.expected
+    leap = 2 + 5 * mu  # 2 from a pair of events, and 5μ from the kurtosis of a square
+    return Parts(np.zeros(batch.expected.shape), partial(_excess_square, mu), 2 * mu * mu, leap)
+
+
+def _zeros_parts(batch: Batch) -> Parts:
+    (mu,) = batch.expected
+    zero = np.exp(-mu)
+    return Parts(-zero[None], partial(_excess_zero, mu), zero * special.gammainc(2, mu), np.ones(mu.shape))
 
 # %% ../../nbs/families/06_poisson.ipynb #65645c59
 class Poisson(CountRegression):
@@ -46,10 +76,12 @@ class Poisson(CountRegression):
         formula = table.formula.text.strip()
         wider = f"Try a negative binomial model for {formula}, with fit_negative_binomial"
         inflated = f"Try a zero-inflated model for {formula}, with zeros='~ 1'"
+        spread = dispersion_suspect("Poisson", poisson_dispersion, wider, TOO_EVEN)
+        zeros = zeros_suspect("Poisson", _zeros, pairs, inflated, if_few=None)
         return [
             *super().own_suspects(table, variables),
-            dispersion_suspect("Poisson", poisson_dispersion, wider, TOO_EVEN),
-            zeros_suspect("Poisson", _zeros, pairs, inflated, if_few=None),
+            spread._replace(parts=_dispersion_parts, cures=(NEGATIVE_BINOMIAL,)),
+            zeros._replace(parts=_zeros_parts, cures=(EXTRA_ZEROS,)),
         ]
 
 # %% ../../nbs/families/06_poisson.ipynb #de88bf39
@@ -60,10 +92,11 @@ class InflatedPoisson(Inflated):
     def own_suspects(self, table: RegressionTable, variables: list[Feature]) -> list[Suspect]:
         wider = f"Try fit_negative_binomial, with {table.formula.text.strip()} and the same zeros"
         spread = dispersion_suspect(self.law.name, inflated_dispersion, wider, TOO_EVEN)
-        return [*super().own_suspects(table, variables), spread]
+        return [*super().own_suspects(table, variables), spread._replace(cures=(NEGATIVE_BINOMIAL,))]
 
 # %% ../../nbs/families/06_poisson.ipynb #d82e52fc
 @checks_keywords
+@recorded
 def fit_poisson(
     formula: str,
     data: Any,

@@ -4,9 +4,10 @@
 
 # %% auto #0
 __all__ = ['FLAT', 'NEAR_DEVIANCE', 'REMAINDER_SERIES', 'TRIMMED', 'Standardized', 'statistic', 'absorbs_deviance',
-           'standardized', 'for_resampling']
+           'standardized', 'for_resampling', 'in_parts']
 
 # %% ../../nbs/inference/01_standardize.ipynb #1d6e2873
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from ..core import formulas
 from ..core.divergences import Divergence, Power, box_cox
 from ..core.limits import Array
 from ..models.batch import Batch
+from ..models.model import Parts
 from ..models.tangent import Block
 
 # %% ../../nbs/inference/01_standardize.ipynb #4e62c687
@@ -103,6 +105,10 @@ def _ungrouped(batch: Batch, divergence: Divergence, floor: float) -> Standardiz
 TRIMMED = 0.2  # the observations that all the floored cells together may expect
 
 
+def _floor(batch: Batch) -> float:
+    return TRIMMED / batch.counts[..., 0].size
+
+
 @np.errstate(all="ignore")
 def standardized(
     batch: Batch, divergence: Divergence, quick: bool = False, trim: bool = False
@@ -111,7 +117,7 @@ def standardized(
 
     `quick` interpolates the moments, and `trim` floors the cells that would swamp them.
     """
-    floor = TRIMMED / batch.counts[..., 0].size if trim else 0.0
+    floor = _floor(batch) if trim else 0.0
     if batch.ungrouped:
         return _ungrouped(batch, divergence, floor)
     return _grouped(batch, divergence, quick, floor)
@@ -120,3 +126,29 @@ def standardized(
 def for_resampling(batch: Batch, divergence: Divergence) -> Standardized:
     """The standardized statistic that is bootstrapped."""
     return standardized(batch, divergence, quick=True, trim=len(batch.theta) > 0)
+
+# %% ../../nbs/inference/01_standardize.ipynb #f3be117e
+def _cut_off(excess: Array, rows: Array, counts: Array) -> Array:
+    return (excess[:, rows] * counts).sum(0)
+
+
+def _unexplained(
+    divergence: Divergence, mu: Array, level: Array, slope: Array, rows: Array, counts: Array
+) -> Array:
+    return (divergence.rough(counts, mu[:, rows]) - slope[:, rows] * counts).sum(0) - level[rows]
+
+
+@np.errstate(all="ignore")
+def in_parts(divergence: Divergence, batch: Batch) -> Parts:
+    """Those of `for_resampling`, for a single fit with parameters."""
+    space = batch.tangent.space
+    mu = np.maximum(batch.expected, _floor(batch) * (batch.expected > 0))
+    floored = np.where((mu > batch.expected).any(0), np.inf, 0.0)
+    if batch.ungrouped:
+        direction, _ = _direction(batch, mu, divergence)
+        excess = _direction(batch, batch.expected, divergence)[0] - direction if floored.any() else 0 * mu
+        return Parts(space.linear(direction), partial(_cut_off, excess), np.zeros(floored.shape), floored)
+    mean, variance, slope = batch.law.moments(divergence, mu, batch.totals, True)
+    rest = partial(_unexplained, divergence, batch.expected, mean - (slope * mu).sum(0), slope)
+    leap = np.sqrt(variance * (12 + 2 / np.where(mu > 0, mu, np.inf).min(0) ** 2))
+    return Parts(space.linear(slope), rest, variance, leap + floored)

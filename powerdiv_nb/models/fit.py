@@ -4,13 +4,14 @@
 
 # %% auto #0
 __all__ = ['MOST_SHOWN', 'NO_INFORMATION', 'MOVES', 'NOT_CONVERGED', 'WILD', 'Fit', 'cell_names', 'estimator_notes', 'as_fit',
-           'fit_model']
+           'fit_model', 'recorded']
 
 # %% ../../nbs/models/10_fit.ipynb #9c03356c
-from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cached_property
-from typing import Any
+import inspect
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, wraps
+from typing import Any, ParamSpec
 
 import numpy as np
 import pandas as pd
@@ -21,6 +22,7 @@ from ..core.divergences import Measure, Power, base_of, finite_at_zero
 from ..core.errors import InputError, as_flag, one_of, real_number, warn, whole_number
 from ..core.limits import LIMITS, Array, Seed, within_limit
 from ..core.parallel import as_generator
+from ..data.calls import Call
 from ..data.tables import RegressionTable, Table
 from .batch import Batch, estimate
 from .model import Model
@@ -63,6 +65,7 @@ class Fit(Shown):
     df: int
     notes: tuple[str, ...]
     planned: bool = False  # a design, which has no counts yet
+    call: Call | None = None  # the one that made it, if it came from a formula
 
     _headings = ("estimate", "std. error")
 
@@ -339,3 +342,21 @@ def as_fit(title: str, table: Table, batch: Batch, notes: Sequence[str] = ()) ->
 def fit_model(title: str, table: Table, model: Model, notes: Sequence[str] = ()) -> Fit:
     """Fit `model` to `table`."""
     return as_fit(title, table, estimate(model, table.counts), notes)
+
+# %% ../../nbs/models/10_fit.ipynb #8ca0312a
+_P = ParamSpec("_P")
+
+
+def recorded(function: Callable[_P, Fit]) -> Callable[_P, Fit]:
+    """Make a function of a formula, data and options note its call in the fit."""
+    signature = inspect.signature(function)
+
+    @wraps(function)
+    def recording(*args: Any, **keywords: Any) -> Fit:
+        fit = function(*args, **keywords)
+        options = signature.bind(*args, **keywords).arguments
+        formula = options.pop("formula")
+        data = options.pop("data")
+        return replace(fit, call=Call.of(function.__name__, formula, data, options))
+
+    return recording

@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['NONE_LEFT', 'SMALL_PRODUCT', 'Block', 'scores', 'covariance', 'combine', 'Projected', 'Tangent',
-           'inverse_information', 'standardized_residuals', 'cell_directions']
+           'inverse_information', 'leverages', 'standardized_residuals', 'cell_directions']
 
 # %% ../../nbs/models/04_tangent.ipynb #ad11f1a9
 from collections.abc import Sequence
@@ -143,8 +143,8 @@ def inverse_information(tangent: Tangent) -> Array:
     return tangent.information.solve(np.eye(len(tangent.information.lower))[..., None])[..., 0]
 
 
-def standardized_residuals(tangent: Tangent) -> Array:
-    """Each residual over its standard deviation, for a single fit."""
+def leverages(tangent: Tangent) -> Array:
+    """Each cell's share in the estimates of a single fit. They add up to the number of parameters."""
     space = tangent.space
     inverse = inverse_information(tangent)
     blocks = tangent.blocks
@@ -159,7 +159,13 @@ def standardized_residuals(tangent: Tangent) -> Array:
                 leverage += (
                     term * (1 if a.pattern is None else a.pattern) * (1 if b.pattern is None else b.pattern)
                 )
-    variance = space.variance - space.weight**2 * leverage
+    return space.weight * leverage
+
+
+def standardized_residuals(tangent: Tangent) -> Array:
+    """Each residual over its standard deviation, for a single fit."""
+    space = tangent.space
+    variance = space.variance - space.weight * leverages(tangent)
     free = variance > NONE_LEFT * space.variance
     return space.standardized(np.where(free, space.residual, 0) / np.sqrt(np.where(free, variance, 1)))
 
