@@ -1,4 +1,4 @@
-"""When a fault is planted and found, how often does `check` name it, and does its interval hold the true size?
+"""When a fault is planted and found, how often does `check` name it, and is its size right?
 
 Each fault is planted twice: with tidy covariates, and with long tails and rare levels.
 """
@@ -7,7 +7,6 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 from common import arguments, header, repeat, row
 from designs import categories, clumped, correlated, markov_data, skewed_covariates
 from scipy import stats
@@ -65,7 +64,9 @@ def counts(target, skewed, rng, alpha=None, extra=0.0, square=0.0, widely=False,
         return Planted(fit, target, misplaced(fit, means[:, None]))
 
     def law(means, alpha):
-        return stats.nbinom.pmf(K, 1 / alpha, 1 / (1 + alpha * means)) if alpha else stats.poisson.pmf(K, means)
+        return (
+            stats.nbinom.pmf(K, 1 / alpha, 1 / (1 + alpha * means)) if alpha else stats.poisson.pmf(K, means)
+        )
 
     truth = (1 - extra) * law(means, alpha) + extra * (K == 0)
     return Planted(fit, target, variation(truth, law(fit.expected.y.to_numpy(), fit.params.get("alpha"))))
@@ -76,7 +77,9 @@ def litters(skewed, rng):
     p = expit(d.x - 0.5).to_numpy()
     fit = pdv.fit_binomial(MODEL, d.assign(y=correlated(d.n, p, 0.15, rng)), trials="n")
     truth = stats.betabinom.pmf(K[:16], d.n, p * (1 / 0.15 - 1), (1 - p) * (1 / 0.15 - 1))
-    return Planted(fit, "dispersion", variation(truth, stats.binom.pmf(K[:16], d.n, fit.predict().iloc[:, 0])))
+    return Planted(
+        fit, "dispersion", variation(truth, stats.binom.pmf(K[:16], d.n, fit.predict().iloc[:, 0]))
+    )
 
 
 def unequal_odds(skewed, rng):

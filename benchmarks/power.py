@@ -5,9 +5,9 @@ Fewer resamples than the default keep the run short. They leave the level alone,
 
 from functools import partial
 
+import designs
 import numpy as np
 from common import arguments, header, repeat, row
-import designs
 from designs import COMPOUND, DESIGNS, clumped, correlated, districts
 
 import powerdiv_nb as pdv
@@ -102,7 +102,9 @@ WITHOUT_REFITS = {
     "Negative binomial, skewed covariates, 3,000 rows": partial(designs.skewed_counts, 3000, 0.5),
     "Beta-binomial, 3,000 groups of 8": partial(designs.litters, 3000, 8, 8, 0, 0.1),
     "Multinomial, 7 categories, 950 rows": partial(designs.seven_parties, 950),
-    "Series of 4 states, T = 4,000": lambda rng: pdv.fit_multinomial("y ~ lag(y) + x", designs.markov_data(4000, rng)),
+    "Series of 4 states, T = 4,000": lambda rng: pdv.fit_multinomial(
+        "y ~ lag(y) + x", designs.markov_data(4000, rng)
+    ),
 }
 NULLS |= {f"{name}, without refits": partial(alarm, design, None) for name, design in WITHOUT_REFITS.items()}
 

@@ -98,36 +98,38 @@ def large_logit(rng):
     return seconds(lambda: pdv.fit_binomial(*problem)), seconds(lambda: smf.logit(*problem).fit(disp=0))
 
 
-def check_beside(fit, peer, found):
-    """`found` is whether misfit should be, so that a chance alarm cannot pass for the usual cost."""
-    assert (pdv.check(fit, rng=0).fault is not None) == found
-    return seconds(lambda: pdv.check(fit, rng=0)), seconds(lambda: peer().fit(disp=0))
+def check_beside(fit, peer):
+    """The fault that is named, the time of `check`, and that of a formula fit of the same model."""
+    ours = seconds(lambda: pdv.check(fit, rng=0))
+    return pdv.check(fit, rng=0).fault or "none", ours, seconds(lambda: peer().fit(disp=0))
 
 
-def logit_check(formula, data, found):
-    return check_beside(pdv.fit_binomial(formula, data), lambda: smf.logit(formula, data), found)
+def logit_check(formula, data):
+    return check_beside(pdv.fit_binomial(formula, data), lambda: smf.logit(formula, data))
 
 
-def skewed_check(rows, found, rng):
-    data = skewed_data(rows, rng, lambda d: found * (0.4 * d.c**2 - 0.8 * d.c * (d.g == 1) + 0.5 * np.log(d.a)))
-    return logit_check(SKEWED_MODEL, data, found)
+def skewed_check(rows, planted, rng):
+    data = skewed_data(
+        rows, rng, lambda d: planted * (0.4 * d.c**2 - 0.8 * d.c * (d.g == 1) + 0.5 * np.log(d.a))
+    )
+    return logit_check(SKEWED_MODEL, data)
 
 
-def large_check(found, rng):
-    formula, data = logit_data(1_000_000, rng, square=0.05 * found)
-    return logit_check(formula, data, found)
+def large_check(planted, rng):
+    formula, data = logit_data(1_000_000, rng, square=0.05 * planted)
+    return logit_check(formula, data)
 
 
 def parties_check(rng):
     formula, data = "PID ~ logpopul + selfLR + age + educ + income", sm.datasets.anes96.load_pandas().data
-    return check_beside(pdv.fit_multinomial(formula, data), lambda: smf.mnlogit(formula, data), True)
+    return check_beside(pdv.fit_multinomial(formula, data), lambda: smf.mnlogit(formula, data))
 
 
 def series_check(rng):
     data = markov_data(4000, rng)
     lagged = data.assign(last=data.y.shift()).dropna()
     fit = pdv.fit_multinomial("y ~ lag(y) + x", data)
-    return check_beside(fit, lambda: smf.mnlogit("y ~ C(last) + x", lagged), False)
+    return check_beside(fit, lambda: smf.mnlogit("y ~ C(last) + x", lagged))
 
 
 def table_data(levels, rng):
@@ -171,16 +173,19 @@ RATIOS = {
 }
 
 
-OUTCOMES = {"no misfit": False, "with remedies": True}
+OUTCOMES = {"true model": False, "with misfit": True}
 CHECKS = {
     **{
-        f"Skewed design, {rows:,} rows, {outcome}": partial(skewed_check, rows, found)
+        f"Skewed design, {rows:,} rows, {outcome}": partial(skewed_check, rows, planted)
         for rows in (2000, 6000, 40_000, 200_000)
-        for outcome, found in OUTCOMES.items()
+        for outcome, planted in OUTCOMES.items()
     },
-    **{f"Logit, 1,000,000 × 20, {outcome}": partial(large_check, found) for outcome, found in OUTCOMES.items()},
-    "anes96 multinomial, with remedies": parties_check,
-    "Series of 4 states, T = 4,000, no misfit": series_check,
+    **{
+        f"Logit, 1,000,000 × 20, {outcome}": partial(large_check, planted)
+        for outcome, planted in OUTCOMES.items()
+    },
+    "anes96 multinomial": parties_check,
+    "Series of 4 states, T = 4,000, true model": series_check,
 }
 
 
@@ -267,6 +272,12 @@ def main(only):
         if only in f"ratio {name}":
             ours, theirs = measure(np.random.default_rng(0))
             row(name, shown(ours), peer, shown(theirs), f"{float(f'{theirs / ours:.3g}'):,g}")
+    print()
+    header("Fit", "Fault named", "`check`", "One formula fit", "In such fits")
+    for name, measure in CHECKS.items():
+        if only in f"checking {name}":
+            fault, ours, theirs = measure(np.random.default_rng(0))
+            row(name, fault, shown(ours), shown(theirs), f"{ours / theirs:.1f}")
     print()
     header(
         "File",

@@ -15,6 +15,7 @@ import numpy as np
 
 from ..core.limits import Array
 from ..core.result import LEVEL
+from ..data.tables import RegressionTable
 from .against import Looking, looking
 from .battery import Findings, Member, by_resampling, enlist, shares_of
 from powerdiv_nb.diagnosis.culprit import (
