@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.limits import Array
+from .trends import SORTED, as_bins
 from ..inference.adequacy import SMALL_MEAN
 from ..inference.choice import is_long_work
 from ..inference.hosmer import risk_bins
@@ -32,14 +33,21 @@ class BinnedRates(NamedTuple):
     high: Array
 
 
+def _rate_bins(expected: Array, sizes: Array) -> Array:
+    if len(expected) <= FEW_CELLS and max(sizes.mean(), expected.mean()) >= SMALL_MEAN:
+        return np.arange(len(expected))
+    if len(expected) > SORTED:
+        return as_bins(pd.Series(expected / sizes), sizes, BINS).of
+    return risk_bins(expected / sizes, sizes, BINS)
+
+
 def binned_rates(fit: Fit, rng: np.random.Generator) -> BinnedRates:
     """The fitted and the observed rate in each bin. Of two categories, only the first is used."""
     batch = fit.batch
     shown = slice(1 if len(fit.table.categories) == 2 and fit.n_groups > 1 else None)
     sizes = np.broadcast_to(batch.totals, batch.expected[shown].shape).ravel()
     expected = batch.expected[shown].ravel()
-    few = len(expected) <= FEW_CELLS and max(sizes.mean(), expected.mean()) >= SMALL_MEAN
-    bins = np.arange(len(expected)) if few else risk_bins(expected / sizes, sizes, BINS)
+    bins = _rate_bins(expected, sizes)
     size = np.bincount(bins, sizes)
     fitted = np.bincount(bins, expected)
     observed = np.bincount(bins, batch.counts[shown].ravel())
