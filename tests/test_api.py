@@ -12,7 +12,10 @@ import pytest
 import powerdiv_nb as pdv
 
 ROOT, RECORD = Path(__file__).parents[1], Path(__file__).with_name("api.txt")
-INTERNAL = {"batch", "breakdown", "card", "labelled", "left_out", "planned", "rows", "variables"}
+INTERNAL = {
+    "advice", "batch", "breakdown", "call", "card", "diagnosis", "labelled", "left_out", "planned", "rows",
+    "variables",
+}  # fmt: skip
 
 
 def public():
