@@ -3071,6 +3071,7 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                  'powerdiv_nb/models/cures.py'),
                                           'powerdiv_nb.models.cures.own_width': ( 'models/cures.html#own_width',
                                                                                   'powerdiv_nb/models/cures.py'),
+                                          'powerdiv_nb.models.cures.points': ('models/cures.html#points', 'powerdiv_nb/models/cures.py'),
                                           'powerdiv_nb.models.cures.swapped': ('models/cures.html#swapped', 'powerdiv_nb/models/cures.py')},
             'powerdiv_nb.models.dispersed': { 'powerdiv_nb.models.dispersed.Dispersed': ( 'models/dispersed.html#dispersed',
                                                                                           'powerdiv_nb/models/dispersed.py'),

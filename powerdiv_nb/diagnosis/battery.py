@@ -7,7 +7,6 @@ __all__ = ['LAMBDAS', 'NO_VARIANCE', 'MINOR', 'LEAD', 'Member', 'Findings', 'z_e
            'sorted_out', 'enlist', 'shares_of', 'Null', 'jointly', 'refitted_draws', 'by_resampling']
 
 # %% ../../nbs/diagnosis/02_battery.ipynb #d5da29fe
-from collections import Counter
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import NamedTuple
@@ -165,7 +164,9 @@ def enlist(fit: Fit, suspects: Sequence[Suspect] | None = None) -> tuple[list[Me
     suspects = fit.batch.model.suspects(fit.table) if suspects is None else suspects
     found = []
     gaps = []
-    for examine, suspect in [*_general(fit), *((partial(_suspected, fit), each) for each in suspects)]:
+    candidates = _general(fit)
+    candidates += [(partial(_suspected, fit), suspect) for suspect in suspects]
+    for examine, suspect in candidates:
         try:
             found.append(examine(suspect))
         except MissingPart as missing:
@@ -184,8 +185,10 @@ LEAD = 4  # times that of each other divergence
 def shares_of(members: Sequence[Member]) -> Array:
     """Each member's share of the level. They add up to 1."""
     kinds = [member.suspect.fault for member in members]
-    weights = [LEAD if member.divergence == Power(LAMBDAS[0]) else 1 for member in members]
-    totals = Counter[str]()
+    weights = [
+        LEAD if member.divergence == Power(LAMBDAS[0]) else member.suspect.weight for member in members
+    ]
+    totals = dict.fromkeys(kinds, 0.0)
     for kind, weight in zip(kinds, weights):
         totals[kind] += weight
     minor = [member.two_sided or kind == "outlier" for member, kind in zip(members, kinds)]

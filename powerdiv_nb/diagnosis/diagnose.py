@@ -193,7 +193,7 @@ def _order(findings: Findings, blame: Blame | None) -> Array:
     blamed = blame and (blame.member.suspect if blame.member else blame.suspect)
     others = [member.suspect is not blamed for member in members]
     evidence = [-abs(member.evidence) for member in members]
-    return np.lexsort((evidence, findings.pvalues / shares_of(members), others, findings.adjusted))
+    return np.lexsort(np.array([evidence, findings.pvalues / shares_of(members), others, findings.adjusted]))
 
 
 def diagnose(

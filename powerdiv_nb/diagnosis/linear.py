@@ -208,18 +208,23 @@ def simulated(
 ) -> tuple[list[Simulated], list[Array]]:
     """Draws of each test's scores, and of the rest of each of the `sums`."""
     scores = [_Scores(bundle, size) for bundle in bundles]
-    rests = [_Rest(parts, size) for parts in sums]
+    rests = [_Rest(each, size) for each in sums]
     root = bundles[0].root
     steps = _steps(batch)
     stretch = max(ROUGH_CELLS // len(root), 1)
+    single = batch.law.single(batch.totals).ravel()[rough]  # these are quicker to draw by themselves
+    parts = [
+        rows[at : at + stretch]
+        for rows in (rough[single], rough[~single])
+        for at in range(0, len(rows), stretch)
+    ]
     with progress("Resampling") as report:
-        for start in range(0, len(rough), stretch):
-            rows = rough[start : start + stretch]
+        for done, rows in enumerate(parts, 1):
             residuals = _residuals(batch, rows, rests, size, rng)
             residuals /= np.where(root[:, rows] > 1e-30, root[:, rows], np.inf)[..., None].astype(np.float32)
             for each in scores:
                 each.add(rows, residuals.reshape(-1, size), steps[:, rows].ravel())
-            report(start + len(rows), len(rough))
+            report(done, len(parts))
     tests = [test for each in scores for test in each.finished(rng)]
     return tests, [rest.finished(batch, rough, rng) for rest in rests]
 

@@ -49,7 +49,7 @@ def _plausible(findings: Findings) -> Iterator[tuple[Suspect, Cure]]:
         if taken[fault] <= MOST_TARGETS:
             chosen.add((fault, target))
     untested = [suspect for suspect in findings.skipped if not suspect.test or suspect.fault == "link"]
-    tried = set()
+    tried = set[str]()
     for suspect in [*(member.suspect for member, _ in members), *untested]:
         if suspect.fault in ALWAYS or (suspect.fault, suspect.target) in chosen:
             yield from ((suspect, cure) for cure in suspect.cures if cure.words not in tried)

@@ -149,6 +149,7 @@ def in_parts(divergence: Divergence, batch: Batch) -> Parts:
         excess = _direction(batch, batch.expected, divergence)[0] - direction if floored.any() else 0 * mu
         return Parts(space.linear(direction), partial(_cut_off, excess), np.zeros(floored.shape), floored)
     mean, variance, slope = batch.law.moments(divergence, mu, batch.totals, True)
+    variance = variance * ~batch.law.single(batch.totals).reshape(-1, 1)  # it is 0 but for rounding
     rest = partial(_unexplained, divergence, batch.expected, mean - (slope * mu).sum(0), slope)
     leap = np.sqrt(variance * (12 + 2 / np.where(mu > 0, mu, np.inf).min(0) ** 2))
     return Parts(space.linear(slope), rest, variance, leap + floored)

@@ -71,6 +71,7 @@ class Suspect(NamedTuple):
     parts: Callable[["Batch"], Parts] | None = None  # of z, so that long data can do without refits
     pvalue: Callable[["Batch"], tuple[float, float]] | None = None  # a statistic, and a p-value of its own
     fault: str = "other"
+    weight: float = 1.0  # of its test, beside the others for that kind of fault
     cures: tuple[Cure, ...] = ()
     left_out: bool = False  # whether the `reason` is its cost, so that a fault could hide there
 

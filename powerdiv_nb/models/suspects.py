@@ -23,7 +23,7 @@ from ..data.lags import History
 from ..data.tables import RegressionTable, Table
 from .batch import Batch
 from .columns import Built, Rows
-from .cures import flexible, own_width, swapped
+from .cures import flexible, own_width, points, swapped
 from .links import LINKS, Link
 from .model import Cure, Suspect, link_suspect
 from .tangent import Block
@@ -62,7 +62,7 @@ LONG_TAIL = 3
 
 def tamed(x: Array) -> Array:
     """The values, with any long tail clipped."""
-    least, low, middle, high, most = np.quantile(np.sort(x), [0, CLIPPED, 0.5, 1 - CLIPPED, 1])
+    least, low, middle, high, most = points(np.sort(x), [0, CLIPPED, 0.5, 1 - CLIPPED, 1])
     if not 0 < LONG_TAIL * (middle - low) < middle - least:
         low = least
     if not 0 < LONG_TAIL * (high - middle) < most - middle:
@@ -148,7 +148,7 @@ def _logarithm(x: Array, shift: float, batch: Batch, rows: Rows) -> Array:
 
 
 def _knots(ordered: Array, distinct: Array) -> Array:
-    knots = np.unique(np.quantile(ordered, [0.2, 0.4, 0.6, 0.8], method="nearest"))
+    knots = np.unique(points(ordered, [0.2, 0.4, 0.6, 0.8]))
     knots = knots[(distinct[0] < knots) & (knots < distinct[-1])]
     return knots if len(knots) > 1 else np.quantile(distinct, [0.25, 0.5, 0.75])  # most values are tied
 
@@ -169,13 +169,13 @@ def bends(table: RegressionTable, feature: Feature) -> list[Suspect]:
     if len(distinct) > PIECES:
         build = partial(_corners, x, _knots(ordered, distinct))
         finding = f"the effect of {name} does not have the assumed shape"
-        found.append(missing("shape", "shape", name, finding, build, *free))
+        found.append(missing("shape", "shape", name, finding, build, *free)._replace(weight=0.5))
     else:
         found[0] = found[0]._replace(cures=(square, *free))
     if straight and code in (quoted(name), name) and ordered[0] >= 0:
         term = f"log({code})" if ordered[0] else f"log1p({code})"
         log = Cure(f"the logarithm of {name}", swapped(table, feature.alias, code, term))
-        low, middle, high = np.quantile(ordered, [CLIPPED, 0.5, 1 - CLIPPED])
+        low, middle, high = points(ordered, [CLIPPED, 0.5, 1 - CLIPPED])
         if high - middle > SKEWED * (middle - low) and len(distinct) > PIECES:
             build = partial(_logarithm, x, float(ordered[0] == 0))
             found.append(missing("shape", "logarithm", name, f"the effect of {name} levels off", build, log))
@@ -292,7 +292,7 @@ def wrong_link(link: Link, table: RegressionTable) -> list[Suspect]:
     skewed = f"one tail of the {link.name} link is too long, and the other too short"
     heavy = f"the tails of the {link.name} link are too light or too heavy"
     return [
-        either,
+        either._replace(weight=0.25),
         either._replace(test="link asymmetry", finding=skewed, directions=partial(_bent, np.square)),
         either._replace(test="link tails", finding=heavy, directions=partial(_bent, _flattened)),
     ]
