@@ -27,7 +27,7 @@ def repeat(trial, options):
     """A frame with one row for each call of `trial(rng)`, which returns a dict."""
     seeds = np.random.SeedSequence(0).spawn(options.datasets)
     parts = Parallel(options.jobs)(
-        delayed(_trials)(trial, seeds[i : i + 100]) for i in range(0, len(seeds), 100)
+        delayed(_trials)(trial, seeds[i : i + 10]) for i in range(0, len(seeds), 10)
     )
     return pd.DataFrame([row for part in parts for row in part])
 

@@ -9,8 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from common import arguments, header, repeat, row
 from designs import categories, clumped, correlated, markov_data, skewed_covariates
+from power import expit
 from scipy import stats
-from scipy.special import expit, softmax
+from scipy.special import softmax
 
 import powerdiv_nb as pdv
 

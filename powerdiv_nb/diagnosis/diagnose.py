@@ -32,18 +32,21 @@ from .large import by_limit, work_of
 from powerdiv_nb.diagnosis.misfit import (
     NEAREST,
     Size,
+    by_stairs,
     is_slight,
     net_of_chance,
+    of_reshaping,
     overall,
     size_by_tests,
     widened,
 )
-from .remedies import Remedy, remedies_for
+from .remedies import WIDER, Remedy, remedies_for
 from .wild import AS_GOOD, Wild, wild_row
 from ..families.refit import refit
 from ..inference.gof import impossible_cells, nothing_to_test
 from ..models.fit import Fit
 from ..models.model import Suspect
+from ..models.suspects import features
 from ..sampling.law import MissingPart
 
 # %% ../../nbs/diagnosis/10_diagnose.ipynb #1a07cf11
@@ -162,28 +165,50 @@ def _blame(fit: Fit, finer: Fit, findings: Findings, rng: np.random.Generator) -
     return _by_test(finer, member)._replace(wild=wild)
 
 
+def _size_of(remedy: Remedy, fit: Fit, n_tests: int) -> Size:
+    if remedy.suspect.fault in WIDER:
+        return of_reshaping(remedy.move, remedy.gain, remedy.df, n_tests, fit.n_groups)
+    return net_of_chance(remedy.move, remedy.gain, remedy.df, n_tests)
+
+
+def _other_faults(remedies: Sequence[Remedy], fit: Fit, n_tests: int) -> list[float]:
+    """The shares moved by the remedies that have no variable in common with a better one."""
+    seen = set(remedies[0].suspect.variables)
+    shares = []
+    for remedy in remedies[1:]:
+        if remedy.suspect.variables and seen.isdisjoint(remedy.suspect.variables):
+            seen.update(remedy.suspect.variables)
+            shares.append(_size_of(remedy, fit, n_tests).share)
+    return shares
+
+
+def _of_any_shape(fit: Fit, suspect: Suspect, size: Size) -> Size:
+    if not isinstance(fit.table, RegressionTable) or suspect.fault not in ("shape", "link"):
+        return size
+    along = (feature.values for feature in features(fit.table, suspect.variables))
+    values = next(along, fit.batch.expected[0, :, 0] / fit.batch.totals[:, 0])
+    return size if values is None else size._replace(high=max(size.high, by_stairs(fit.batch, values).high))
+
+
 def _size(
     where: Looking, findings: Findings, order: Array, blame: Blame | None, rng: np.random.Generator
 ) -> Size:
     fit = where.fit
     n_tests = len(findings.members)
-    others = {}
-    if blame is not None and blame.remedies:
-        best, *rest = blame.remedies
-        size = net_of_chance(best.move, best.gain, best.df, n_tests)
-        for other in reversed(rest):
-            if other.suspect.variables and not {*other.suspect.variables} & {*best.suspect.variables}:
-                others[other.suspect.variables] = net_of_chance(
-                    other.move, other.gain, other.df, n_tests
-                ).share
-    elif blame is not None and blame.member is not None:
-        size = size_by_tests(fit, [blame.member], n_tests, rng)
-    else:
+    others = []
+    of_law = blame is not None and blame.suspect.fault in WIDER
+    if blame is None:
         ranked = [findings.members[at] for at in order]
-        nearest = [member for member in ranked if member.suspect.directions][:NEAREST]
-        size = size_by_tests(fit, nearest or ranked[:1], n_tests, rng)
+        nearest = [member for member in ranked if member.divergence is None and member.pvalue is None]
+        size = size_by_tests(fit, nearest[:NEAREST] or ranked[:1], n_tests, rng)
+        of_law = any(member.suspect.z for member in nearest[:NEAREST])
+    elif blame.member is not None:
+        size = _of_any_shape(fit, blame.suspect, size_by_tests(fit, [blame.member], n_tests, rng))
+    else:
+        size = _of_any_shape(fit, blame.suspect, _size_of(blame.remedies[0], fit, n_tests))
+        others = _other_faults(blame.remedies, fit, n_tests)
     with suppress(MissingPart):
-        size = widened(fit.batch, size, list(others.values()), rng)
+        size = widened(fit.batch, size, others, of_law, rng)
     return size
 
 

@@ -9,7 +9,7 @@ __all__ = ['Build', 'CLIPPED', 'LONG_TAIL', 'GLANCE', 'PIECES', 'SKEWED', 'MOST_
 
 # %% ../../nbs/models/14_suspects.ipynb #9ea50a01
 import itertools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from functools import partial
 from typing import NamedTuple, TypeAlias
 
@@ -110,9 +110,12 @@ def _feature(table: RegressionTable, alias: str) -> Feature:
     return number_feature(variable.name, code, x, alias)
 
 
-def features(table: RegressionTable) -> list[Feature]:
-    """One for each variable right of ~ that varies."""
-    return [feature for alias in table.values.columns if (feature := _feature(table, alias)).width]
+def features(table: RegressionTable, names: Collection[str] | None = None) -> list[Feature]:
+    """One for each variable right of ~ that varies, or for those that are named."""
+    aliases = [
+        alias for alias in table.values.columns if names is None or table.formula.named(alias) in names
+    ]
+    return [feature for alias in aliases if (feature := _feature(table, alias)).width]
 
 
 def added(build: Build, batch: Batch) -> Sequence[Block]:
