@@ -514,6 +514,24 @@ def test_a_poisson_fit_gets_a_rootogram():
         assert not shown(panel.set(source=name)).images
 
 
+def test_no_second_rootogram_and_none_for_binomial_groups(clinic):
+    panel = DataPanel().set(paste=clinic.to_csv(index=False), family="poisson", formula="visits ~ x")
+    assert shown(panel).value.fault in ("dispersion", "zeros")
+    assert not panel.view.images and "rootogram" not in panel.view.code
+    assert html.escape(panel.view.value.remedies.remedy[0]) in panel.text.value
+    even = clinic.assign(alive=np.random.default_rng(0).binomial(clinic.born, 0.5))
+    panel.set(paste=even.to_csv(index=False), family="binomial", formula="alive ~ x", trials="born")
+    assert shown(panel).value.fault is None and not panel.view.images
+
+
+def test_a_factors_name_does_not_become_code_in_a_remedy(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    name = "a` + I(open('mark', 'w').close() or a) + `a"
+    cells = pd.DataFrame({"a": [0, 0, 1, 1, 2, 2], name: [0, 1] * 3, "count": [50, 5, 60, 8, 40, 3]})
+    panel = DataPanel().set(paste=cells.to_csv(index=False), family="loglinear", formula="count ~ a")
+    assert "backtick" in str(mistakes(panel)) and not list(tmp_path.iterdir())
+
+
 def test_the_zeros_pass_the_allow_list_and_follow_the_family(clinic, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     panel = DataPanel().set(paste=clinic.to_csv(index=False), family="poisson", formula="visits ~ x")

@@ -16,7 +16,9 @@ from typing import Any
 import ipywidgets as w
 import pandas as pd
 
+from .recipe import safe_check
 from ..data.calls import call, literal
+from ..diagnosis.remedies import WIDER
 
 # %% ../../nbs/app/06_data_panel.ipynb #973a29cd
 from powerdiv_nb.app.panel import (
@@ -55,9 +57,8 @@ from ..core.errors import InputError
 from ..data import datasets
 from ..data.formula import Variable, quoted
 from ..files.reader import read_bytes, read_text
-from ..models.fit import Fit
 from ..models.links import LINKS
-from ..report.check import check
+from ..report.check import Report
 from ..report.plots import rootogram
 from ..sampling.law import MissingPart
 
@@ -218,21 +219,22 @@ def model_source(data: pd.DataFrame, code: str, values: Values) -> tuple[Source,
     return Source(recipe.fit(data), f"{code}\n{recipe.code(data)}", data), remark
 
 
-def _rootograms(fit: Fit) -> list[bytes]:
-    """One, if the law has a table of frequencies that the report does not draw."""
+def _rootograms(report: Report) -> list[bytes]:
+    """One for a plain model of counts, unless the report has its own."""
+    law = report.fit.batch.law
     with suppress(MissingPart):
-        if not fit.batch.law.by_frequency:
-            return [png(drawn(partial(rootogram, fit), (5.2, 2.9)))]
+        if not (law.by_frequency or law.constraints or report.fault in WIDER):
+            return [png(drawn(partial(rootogram, report.fit), (5.2, 2.9)))]
     return []
 
 
 def report_view(source: Source, seed: int, remark: str = "") -> View:
     """The report of `check`, and the estimates."""
     fit = source.fit
-    report = check(fit, rng=seed)
+    report = safe_check(fit, rng=seed)
     with DRAWING:
         html = (Card("", [remark]).html() if remark else "") + report._repr_html_()
-    images = _rootograms(fit)
+    images = _rootograms(report)
     footer = f"<details><summary>The estimates</summary>{fit.card().html()}</details>"
     footer = "".join(f'<div class="pdv-hint">{escape(note)}</div>' for note in criteria_notes(fit)) + footer
     code = script(

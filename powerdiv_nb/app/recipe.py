@@ -4,29 +4,32 @@
 
 # %% auto #0
 __all__ = ['FAMILIES', 'options_of', 'typed_zeros', 'check_zeros', 'Recipe', 'usual_recipe', 'guess_family', 'split_list',
-           'joined_list', 'typed_levels', 'criteria', 'criteria_notes']
+           'joined_list', 'typed_levels', 'criteria', 'criteria_notes', 'safe_check']
 
 # %% ../../nbs/app/02_recipe.ipynb #08afdb9b
 import csv
 import inspect
 import io
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
 
-from .safety import safe_formula
+from .safety import refuse_backticks, safe_formula
 from ..core.display import listing
 from ..core.errors import InputError, one_of
 from ..data.calls import call, literal
+from ..data.contingency import ContingencyTable
 from ..data.formula import halves, quoted
+from ..data.tables import RegressionTable
 from ..families.fixed import fit_fixed
 from ..families.refit import FITTERS
 from ..models.fit import Fit
 from ..models.summary import as_given
+from ..report.check import Report, check
 
 # %% ../../nbs/app/02_recipe.ipynb #78ae99e9
 def _fixed_columns(formula: str, data: pd.DataFrame) -> tuple[list[str], str | None]:
@@ -203,3 +206,13 @@ def criteria_notes(fit: Fit) -> list[str]:
     if not parts or fit.params.empty:
         return []
     return [f"{', '.join(parts)}. Among models of the same rows, lower is better."]
+
+# %% ../../nbs/app/02_recipe.ipynb #a5485f07
+def safe_check(fit: Fit, against: Sequence[str] = (), **options: Any) -> Report:
+    """`check`, unless a remedy could turn a column's name into code. `against` holds exact names."""
+    refuse_backticks(against)
+    if isinstance(fit.table, ContingencyTable):
+        refuse_backticks(map(str, fit.table.levels))
+    elif isinstance(fit.table, RegressionTable):
+        refuse_backticks(variable.column for variable in fit.table.formula.variables.values())
+    return check(fit, against=against or None, **options)
