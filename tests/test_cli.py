@@ -5,6 +5,7 @@ import json
 import shlex
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -122,7 +123,7 @@ def test_the_advice_is_a_flag_and_the_criteria_are_shown(run, tmp_path):
     )
     fit = pdv.fit_poisson("visits ~ x", pd.read_csv("people.csv"))
     criteria = f"AIC {fit.aic:.1f}, BIC {fit.bic:.1f}."
-    assert "with --family negative_binomial" in out and criteria in out
+    assert "Try --family negative_binomial" in out and criteria in out
     assert criteria in (tmp_path / "out.html").read_text(encoding="utf-8")
 
 
@@ -132,11 +133,114 @@ def test_the_advice_is_a_flag_and_the_criteria_are_shown(run, tmp_path):
         ("zeros='~ a + `b c`'", ["--zeros", "~ a + `b c`"]),
         ('zeros="~ `it\'s`"', ["--zeros", "~ `it's`"]),
         ("nonparallel=['a', 'b, c']", ["--nonparallel", 'a,"b, c"']),
+        ("link='cloglog'", ["--link", "cloglog"]),
         ("I(weights==1)", ["I(weights==1)"]),
     ],
 )
 def test_advice_can_be_pasted_into_a_shell(advice, words):
     assert shlex.split(advice_in_flags(advice)) == words
+
+
+def faulty(rows=400):
+    """A response for each kind of fault."""
+    rng = np.random.default_rng(0)
+    x = rng.uniform(-2, 2, rows)
+    z = rng.normal(size=rows)
+    site = rng.integers(0, 20, rows)
+    columns = {
+        "x": x,
+        "z": z,
+        "n": 200,
+        "site": [f"s{at}" for at in site],
+        "omitted": (2 * z + rng.logistic(size=rows) > 0).astype(int),
+        "clustered": (2 * rng.normal(size=20)[site] + rng.logistic(size=rows) > 0).astype(int),
+        "bent": rng.poisson(np.exp(1 + np.sin(2 * x))),
+        "skewed": rng.binomial(200, -np.expm1(-np.exp(x))),
+        "holed": rng.poisson(8, rows) * (rng.random(rows) > 0.3),
+        "fanned": np.digitize(np.exp(0.8 * x) * rng.logistic(size=rows), [-1, 1]),
+        "wild": np.where(np.arange(rows) == 6, 60, rng.poisson(2, rows)),
+    }
+    return pd.DataFrame(columns)
+
+
+@pytest.fixture
+def report(run):
+    def as_json(*arguments):
+        status, out, err = run(*arguments, "--json", "--resamples", "99")
+        assert status == 0, err
+        return json.loads(out)
+
+    return as_json
+
+
+@pytest.mark.parametrize("flags", ["--against z,site", "--against z --against site", "--against Z,,site,z"])
+def test_against_is_the_librarys(report, flags):
+    faulty().to_csv("faulty.csv", index=False)
+    found = report("check", "faulty.csv", "omitted ~ x", *flags.split())
+    fit = pdv.fit_binomial("omitted ~ x", faulty())
+    expected = check(fit, against=["z", "site"], n_resamples=99, rng=0)
+    assert (found["fault"], found["target"], found["verdict"]) == ("omitted", "z", expected.verdict)
+    assert found["misfit_interval"] == pytest.approx(expected.misfit_interval)
+    assert ("was taken for the column" in str(found["notes"])) == ("Z" in flags)
+
+
+@pytest.mark.parametrize(
+    ("formula", "flags", "fault"),
+    [
+        ("omitted ~ x", "--against z,site", "omitted"),
+        ("clustered ~ x", "--against site", "clustering"),
+        ("bent ~ x", "--family poisson", "shape"),
+        ("skewed ~ x", "--trials n --link probit", "link"),
+        ("holed ~ x", "--family poisson", "zeros"),
+        ("fanned ~ x", "--levels 0,1,2", "odds"),
+    ],
+)
+def test_the_next_command_fits_the_best_remedy(run, report, formula, flags, fault):
+    faulty().to_csv("it's here.csv", sep="\t", index=False)
+    request = ["check", "it's here.csv", formula, *flags.split(), "--delimiter", "\t", "--missing=-x"]
+    found = report(*request)
+    assert found["fault"] == fault
+    assert run(*request, "--resamples", "99")[1].endswith(f"  {found['command']}\n")
+    mended = eval(found["remedies"][0]["code"], {"pdv": pdv, "data": eval(found["data"])})
+    following = report(*shlex.split(found["command"])[1:])
+    assert following["aic"] == pytest.approx(mended.aic) and following["aic"] < found["aic"]
+
+
+def test_an_outlier_has_one_number_in_the_verdict_and_the_code(report):
+    faulty().to_csv("faulty.csv", index=False)
+    found = report("check", "faulty.csv", "wild ~ x", "--family", "poisson")
+    assert (found["fault"], found["target"], found["command"]) == ("outlier", "7", None)
+    mended = eval(found["remedies"][0]["code"], {"pdv": pdv, "data": eval(found["data"])})
+    assert mended.aic == pytest.approx(pdv.fit_poisson("wild ~ x", faulty().drop(index=6)).aic)
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["open('mark', 'w')", "{open('mark', 'w')}", '") + open("mark", "w', "a ~ b", "log", "<b>$x$", "-z"],
+)
+def test_a_column_to_look_in_is_only_a_name(report, name):
+    faulty().rename(columns={"z": name}).to_csv("faulty.csv", index=False)
+    found = report("check", "faulty.csv", "omitted ~ x", f"--against={name}", "--html", "out.html")
+    assert found["target"] == name
+    following = report(*shlex.split(found["command"])[1:])
+    assert following["aic"] == pytest.approx(pdv.fit_binomial("omitted ~ x + z", faulty()).aic)
+    assert not Path("mark").exists() and "<b>" not in Path("out.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("family", ["loglinear", "poisson"])
+def test_no_remedy_is_written_with_a_name_that_cannot_be_quoted(run, family):
+    name = "a` + I(open('mark', 'w').close() or a) + `a"
+    cells = {"a": [0, 0, 1, 1, 2, 2], name: [0, 1] * 3, "count": [50, 5, 60, 8, 40, 3]}
+    pd.DataFrame(cells).to_csv("cells.csv", index=False)
+    against = ["--against", name] if family == "poisson" else []
+    status, _, err = run("check", "cells.csv", "count ~ a", "--family", family, *against)
+    assert status == 2 and "backtick" in err and not Path("mark").exists()
+
+
+def test_the_next_command_cannot_control_the_terminal(run):
+    faulty().rename(columns={"z": "z\x1b[2J"}).to_csv("faulty.csv", index=False)
+    status, out, _ = run("check", "faulty.csv", "omitted ~ x", "--against", "z\x1b[2J", "--resamples", "99")
+    assert status == 0 and "matters" in out and "\x1b" not in out
 
 
 def test_json_stays_valid_on_a_boundary_and_for_an_impossible_count(run):
@@ -200,6 +304,11 @@ def test_the_page_shows_labels_as_text(run, tmp_path):
         (["check", *VISITS, "--zeros", ""], "--zeros takes terms"),
         (["check", "people.csv", "grade ~ x", "--nonparallel", "who"], "not a covariate"),
         (["check", "people.csv", "grade ~ x", "--nonparallel", ""], "--nonparallel is empty"),
+        (["check", *MICE, "--against", "dos"], "--against names 'dos', which is not a column"),
+        (["check", *MICE, "--against", " , "], "--against is empty"),
+        (["check", *MICE, "--against", "open('x', 'w')"], "not a column"),
+        (["check", "people.csv", "~ pain + who", "--against", "x"], "put the factor in --factors"),
+        (["check", "peas.csv", "count ~ 1", "--family", "fixed", "--against", "ratio"], "none to spare"),
         (["check", *MICE, "--family", "gamma"], "invalid choice"),
         (["check", *MICE, "--seed", "-1"], "--seed"),
         (["check", *MICE, "--resamples", "0"], "resamples"),

@@ -29,6 +29,7 @@ from powerdiv_nb.app.recipe import (
     criteria_notes,
     guess_family,
     joined_list,
+    safe_check,
     split_list,
     typed_levels,
     typed_zeros,
@@ -36,10 +37,12 @@ from powerdiv_nb.app.recipe import (
 from .serve import serve
 from ..core.display import printable
 from ..core.errors import InputError, hushed, reworded, whole_number
+from ..data.calls import call, literal
+from ..data.frames import column_name
 from ..files.reader import read_source, read_table
 from ..files.sources import from_stream
 from ..models.links import LINKS
-from ..report.check import check
+from ..report.check import Report
 
 # %% ../../nbs/app/13_cli.ipynb #7c4325f2
 _MODEL: dict[str, dict[str, Any]] = {
@@ -93,7 +96,7 @@ def _given(arguments: argparse.Namespace, names: Sequence[str]) -> dict[str, Any
 
 # %% ../../nbs/app/13_cli.ipynb #f9fb7db7
 _TEXT = r"""(?:'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")"""  # as repr writes one
-_ADVISED = re.compile(rf"(?<![\w'])(zeros|nonparallel)=({_TEXT}|\[{_TEXT}(?:, {_TEXT})*\])")
+_ADVISED = re.compile(rf"(?<![\w'])(zeros|nonparallel|link)=({_TEXT}|\[{_TEXT}(?:, {_TEXT})*\])")
 
 
 def _as_typed(advised: re.Match[str]) -> str:
@@ -107,12 +110,13 @@ def _as_typed(advised: re.Match[str]) -> str:
 def advice_in_flags(words: str) -> str:
     """Advice to fit another model, as it would be typed in a shell."""
     words = words.replace("plots.rootogram", "the rootogram that --html draws")
+    words = words.replace("name that column in against=", "name that column in --against")
     return re.sub(rf"\bfit_({'|'.join(FAMILIES)})\b", r"--family \1", _ADVISED.sub(_as_typed, words))
 
 
 def in_flags(message: str) -> str:
     """A message of the library, with its keywords written as flags."""
-    keywords = "|".join(["family", *_MODEL, *_FILE])
+    keywords = "|".join(["family", "against", *_MODEL, *_FILE])
     message = advice_in_flags(message).replace("levels=[lowest, ..., highest]", "levels=LOW,...,HIGH")
     message = re.sub(
         rf"(?<![\w'])({keywords})=(?=([\w'\"])?)", lambda m: _flag(m[1]) + (" " if m[2] else ""), message
@@ -141,10 +145,15 @@ def _write(text: str) -> None:
         raise error if isinstance(error, BrokenPipeError) else _NoOutput(error.strerror) from None
 
 # %% ../../nbs/app/13_cli.ipynb #a1aa2ba4
-def _read(arguments: argparse.Namespace) -> pd.DataFrame:
+def _reading(arguments: argparse.Namespace) -> dict[str, Any]:
     options = _given(arguments, list(_FILE))
     if options.get("delimiter") in ("tab", r"\t"):
         options["delimiter"] = "\t"
+    return options
+
+
+def _read(arguments: argparse.Namespace) -> pd.DataFrame:
+    options = _reading(arguments)
     if arguments.file == "-":
         if sys.stdin is None:
             raise InputError("Standard input is closed. Name a file instead of -.")
@@ -175,6 +184,54 @@ def _recipe(arguments: argparse.Namespace, data: pd.DataFrame) -> Recipe:
     family = arguments.family or guess_family(formula, data, options)[0]
     return Recipe(family, formula, options)
 
+# %% ../../nbs/app/13_cli.ipynb #f8925ecf
+def _against(arguments: argparse.Namespace, data: pd.DataFrame, notes: list[str]) -> list[str]:
+    names = []
+    for text in arguments.against or ():
+        if not (listed := [text] if text in data.columns else list(filter(None, split_list(text)))):
+            raise InputError("--against is empty. Name one or more columns that the formula leaves out.")
+        names += [column_name(data, "--against", name, notes) for name in listed]
+    return names
+
+# %% ../../nbs/app/13_cli.ipynb #735b43c7
+def _words(name: str, value: Any) -> list[str]:
+    """A flag and its value. One that starts with a hyphen must not look like another flag."""
+    return [f"{_flag(name)}={value}"] if str(value).startswith("-") else [_flag(name), str(value)]
+
+
+def _next_command(
+    arguments: argparse.Namespace, recipe: Recipe, against: Sequence[str], report: Report
+) -> str | None:
+    if report.mended is None or (best := report.mended.call) is None or best.source != "data":
+        return None
+    typed = _given(arguments, list(_MODEL))
+    flags: dict[str, Any] = {"family": best.function.removeprefix("fit_")}
+    for name, value in best.options.items():
+        if value == recipe.options.get(name):
+            flags[name] = typed[name]
+        else:
+            flags[name] = value if isinstance(value, str) else joined_list(value)
+    flags |= _given(arguments, list(_FILE))
+    if flags.get("delimiter") == "\t":
+        flags["delimiter"] = "tab"
+    flags["against"] = [name for name in against if name != report.target]
+    file = arguments.file
+    words = ["powerdiv", "check", f"./{file}" if file.startswith("-") and file != "-" else file, best.formula]
+    for name, value in flags.items():
+        for each in value if isinstance(value, list) else [value]:
+            words += _words(name, each)
+    return shlex.join(words)
+
+
+def _data_code(arguments: argparse.Namespace) -> str | None:
+    """Python for the frame that the remedies' code calls `data`, with its rows numbered as here."""
+    if arguments.file == "-":
+        return None
+    return (
+        call("pdv.read_table", literal(arguments.file), **_reading(arguments))
+        + ".rename(lambda row: row + 1)"
+    )
+
 # %% ../../nbs/app/13_cli.ipynb #30688b6d
 def _page_path(arguments: argparse.Namespace) -> str:
     """Where the page goes. This is checked before the work is done."""
@@ -192,7 +249,11 @@ def _check(arguments: argparse.Namespace) -> None:
     data = _read(arguments)
     recipe = _recipe(arguments, data)
     seed = _seed(arguments)
-    report = check(recipe.fit(data), n_resamples=arguments.resamples, rng=seed, n_jobs=arguments.jobs)
+    remarks: list[str] = []
+    against = _against(arguments, data, remarks)
+    fit = recipe.fit(data)
+    report = safe_check(fit, against, n_resamples=arguments.resamples, rng=seed, n_jobs=arguments.jobs)
+    report = replace(report, notes=(*remarks, *report.notes))
     shown = replace(report, notes=(*report.notes, *criteria_notes(report.fit)))
     if page is not None:
         try:
@@ -201,12 +262,16 @@ def _check(arguments: argparse.Namespace) -> None:
             raise InputError(f"Cannot write {page!r}: {error.strerror}. Give --html another path.") from None
     if arguments.family is None:
         _say(f"took family={recipe.family}, because {guess_family(recipe.formula, data, recipe.options)[1]}.")
-    found = {**report.to_dict(), "family": recipe.family, "seed": seed, **criteria(report.fit)}
+    command = _next_command(arguments, recipe, against, report)
     if arguments.json:
+        found = {**report.to_dict(), "family": recipe.family, "seed": seed, **criteria(report.fit)}
+        found |= {"command": command, "data": _data_code(arguments)}
         _write(json.dumps(found, indent=2, allow_nan=False))
     else:
         notes = tuple(reworded(note, in_flags(note)) for note in shown.notes)
         _write(repr(replace(report, verdict=advice_in_flags(report.verdict), notes=notes)))
+        if command is not None and command.isprintable():
+            _write(f"\nTo fit and check the best remedy:\n  {command}")
 
 
 def _seed(arguments: argparse.Namespace) -> int:
@@ -225,6 +290,7 @@ class _Parser(argparse.ArgumentParser):
 
 _EXAMPLES = """examples:
   powerdiv check mice.csv "tumours ~ dose" --trials mice
+  powerdiv check births.csv "low ~ age" --against smoker,hospital
   powerdiv check trial.xlsx "pain ~ drug + age" --levels none,mild,severe --html report.html
   powerdiv check visits.csv "visits ~ age" --family negative_binomial --zeros "~ age"
   powerdiv check litters.csv "alive ~ dose" --family beta_binomial --trials born
@@ -261,6 +327,13 @@ def _check_arguments(parser: argparse.ArgumentParser) -> None:
         for name, settings in options.items():
             group.add_argument(_flag(name), **settings)
     report = parser.add_argument_group("the report")
+    report.add_argument(
+        "--against",
+        action="append",
+        metavar="COLUMN,...",
+        help="columns outside a regression's formula, to look in for an omitted covariate "
+        "or for clustering by an identifier; may be repeated",
+    )
     report.add_argument("--seed", type=int, default=0, metavar="N", help="for the resampling (default: 0)")
     report.add_argument(
         "--resamples", type=int, metavar="N", help="by default, chosen from the size of the data"
