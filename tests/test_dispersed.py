@@ -455,7 +455,9 @@ def test_odd_column_names():
     assert fit.title.endswith("zeros ~ z") and pdv.plots.residuals(fit, "z").get_xlabel() == "z"
 
 
-def test_a_poisson_check_that_blames_a_term_still_points_to_the_extra_variation():
+def test_a_poisson_check_names_both_the_extra_variation_and_a_wrong_term():
     data = simulated(600).assign(u=lambda d: d.x**3)
     report = pdv.check(pdv.fit_poisson("wide ~ u", data, exposure="t"), n_resamples=199, rng=0)
-    assert report.target == "u" and "fit_negative_binomial" in report.notes[0]
+    assert report.fault == "dispersion" and "fit_negative_binomial" in report.verdict
+    assert "u" in set(report.remedies.target)
+    assert pdv.check(report.mended, n_resamples=199, rng=0).target == "u"

@@ -104,15 +104,18 @@ def test_the_tests_keep_their_level(test, level):
 def test_check_finds_a_bend_and_draws_it():
     bent = counts(np.random.default_rng(0), 400, bend=0.3)
     report = pdv.check(fit_geometric("y ~ x", bent, exposure="t"), n_resamples=199, rng=0)
-    assert report.formula == "y ~ x + I(x**2)" and len(report.plot().axes) == 4
+    assert report.formula == "y ~ x + I(x**2)" and report.fault == "shape"
+    assert report.remedies.empty and report.mended is None
+    assert [ax.get_xlabel() for ax in report.plot().axes] == ["x", "x"]
     plt.close("all")
 
 
-def test_large_data_use_only_the_limits_that_hold_for_the_law():
+def test_large_data_keep_every_test_though_the_law_has_no_limit():
     large = fit_geometric("y ~ x + t", counts(np.random.default_rng(0), 120_000, level=-1))
     report = pdv.check(large, rng=0)
-    assert report.method == "normal" and "power divergence" not in set(report.tests.test)
-    assert "geometric law has no normal limit" in report.skipped.set_index("target").reason["λ = 1"]
+    assert report.method == "normal" and report.skipped.empty and report.target == "t"
+    omnibus = report.tests.query("test == 'power divergence'")
+    assert len(omnibus) == 3 and omnibus.pvalue.min() > 0.05  # Poisson's limit would reject these counts
     assert pdv.gof(large, n_resamples=1, rng=0).method == "bootstrap"
 
 
