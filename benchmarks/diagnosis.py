@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from common import arguments, header, repeat, row
-from designs import categories, clumped, correlated, markov_data, skewed_covariates
+from designs import categories, markov_data, skewed_covariates
 from power import expit
 from scipy import stats
 from scipy.special import softmax
@@ -48,39 +48,34 @@ def binary(target, chance, skewed, rng, rows=2000, against=None):
     return Planted(fit, target, misplaced(fit, np.column_stack([p, 1 - p])), against)
 
 
-def variation(true, fitted):
-    """The mean total variation between two laws, each given by its rows' probabilities."""
-    return 1 - np.minimum(true, fitted).sum(0).mean()
-
-
-K = np.arange(400)[:, None]
-
-
 def counts(target, skewed, rng, alpha=None, extra=0.0, square=0.0, widely=False, rows=400):
     d = covariates(rows, skewed, rng)
     means = np.exp(1 + d.x + square * d.c**2).to_numpy()
-    data = d.assign(y=clumped(means, alpha, rng) * (rng.random(rows) >= extra))
+    own = means * (rng.gamma(1 / alpha, alpha, rows) if alpha else 1)
+    data = d.assign(y=rng.poisson(own) * (rng.random(rows) >= extra))
     fit = (pdv.fit_negative_binomial if widely else pdv.fit_poisson)(MODEL, data)
-    if square:
-        return Planted(fit, target, misplaced(fit, means[:, None]))
+    if not extra:
+        return Planted(fit, target, misplaced(fit, (means if widely else own)[:, None]))
+    truth = (1 - extra) * law(means, alpha) + extra * (COUNTS == 0)
+    fitted = law(fit.expected.y.to_numpy(), fit.params.get("alpha"))
+    return Planted(fit, target, 1 - np.minimum(truth, fitted).sum(0).mean())
 
-    def law(means, alpha):
-        return (
-            stats.nbinom.pmf(K, 1 / alpha, 1 / (1 + alpha * means)) if alpha else stats.poisson.pmf(K, means)
-        )
 
-    truth = (1 - extra) * law(means, alpha) + extra * (K == 0)
-    return Planted(fit, target, variation(truth, law(fit.expected.y.to_numpy(), fit.params.get("alpha"))))
+COUNTS = np.arange(400)[:, None]
+
+
+def law(means, alpha):
+    if not alpha:
+        return stats.poisson.pmf(COUNTS, means)
+    return stats.nbinom.pmf(COUNTS, 1 / alpha, 1 / (1 + alpha * means))
 
 
 def litters(skewed, rng):
     d = covariates(120, skewed, rng).assign(n=rng.integers(6, 16, 120))
     p = expit(d.x - 0.5).to_numpy()
-    fit = pdv.fit_binomial(MODEL, d.assign(y=correlated(d.n, p, 0.15, rng)), trials="n")
-    truth = stats.betabinom.pmf(K[:16], d.n, p * (1 / 0.15 - 1), (1 - p) * (1 / 0.15 - 1))
-    return Planted(
-        fit, "dispersion", variation(truth, stats.binom.pmf(K[:16], d.n, fit.predict().iloc[:, 0]))
-    )
+    own = rng.beta(6 * p, 6 * (1 - p))
+    fit = pdv.fit_binomial(MODEL, d.assign(y=rng.binomial(d.n, own)), trials="n")
+    return Planted(fit, "dispersion", np.average(np.abs(own - fit.predict().iloc[:, 0]), weights=d.n))
 
 
 def unequal_odds(skewed, rng):

@@ -55,6 +55,7 @@ class Call:
     source: str = "data"  # Python that gives the frame
     conversion: str = "{}"  # and that makes a pandas frame of that
     foreign: bool = False  # whether the frame was put together from another library's model
+    offset: str = ""  # that model's, as a term at the end of the formula
 
     @classmethod
     def of(cls, function: str, formula: str, data: Any, options: Mapping[str, Any]) -> Self:
@@ -83,10 +84,8 @@ class Call:
 
     def filled(self, column: str, value: Any) -> Self:
         """The same call with `value` in the gaps of a column, which becomes text if that is."""
-        values = self.data[column]
-        code = f"rows[{literal(column)}]"
-        if isinstance(value, str):
-            values = values.astype("string")
-            code += '.astype("string")'
-        step = f".assign(**{{{literal(column)}: lambda rows: {code}.fillna({literal(value)})}})"
-        return self._on(self.data.assign(**{column: values.fillna(value)}), step)
+        kind = "string" if isinstance(value, str) else "float"
+        step = (
+            f".astype({{{literal(column)}: {literal(kind)}}}).fillna({{{literal(column)}: {literal(value)}}})"
+        )
+        return self._on(self.data.astype({column: kind}).fillna({column: value}), step)

@@ -71,7 +71,9 @@ def unanswered(fit: Fit, findings: Findings, remedies: Sequence[Remedy]) -> Memb
     by_target = {(each.suspect.fault, each.suspect.target): each.evidence for each in reversed(remedies)}
     grouped = isinstance(fit.table, RegressionTable) and not fit.batch.mostly_single
     for member in significant(findings):
-        if (member.suspect.fault, member.suspect.target) in by_target:
+        suspect = member.suspect
+        tried = suspect.directions and suspect.cures and member.df < fit.df  # and the refits know better
+        if tried or (suspect.fault, suspect.target) in by_target:
             continue
         if member.divergence is None or member.classes is not None:
             if max(by_target.values()) < FAIR_PART * member.evidence:

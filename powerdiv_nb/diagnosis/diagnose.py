@@ -25,6 +25,7 @@ from powerdiv_nb.diagnosis.culprit import (
     Symptom,
     culprit,
     misshapen,
+    significant,
     symptom,
     unanswered,
 )
@@ -36,11 +37,12 @@ from powerdiv_nb.diagnosis.misfit import (
     is_slight,
     net_of_chance,
     of_reshaping,
+    of_scatter,
     overall,
     size_by_tests,
     widened,
 )
-from .remedies import WIDER, Remedy, remedies_for
+from .remedies import Remedy, remedies_for
 from .wild import AS_GOOD, Wild, wild_row
 from ..families.refit import refit
 from ..inference.gof import impossible_cells, nothing_to_test
@@ -105,6 +107,11 @@ class Blame(NamedTuple):
         if len(self.remedies) < 2 or self.suspect.fault == "outlier":
             return None
         best, second, *_ = self.remedies
+        if (
+            second.suspect.target == best.suspect.target
+            and 0 < second.df - best.df >= second.gain - best.gain
+        ):
+            return None  # it is only the same, with parameters to spare
         return (
             second if best.merit >= second.merit >= min(best.merit - AS_GOOD, NEARLY * best.merit) else None
         )
@@ -144,7 +151,8 @@ _FAULTS = {
 
 def _by_test(fit: Fit, member: Member) -> Blame:
     if member.divergence is None:
-        return Blame(member.suspect, member=member)
+        fault = "other" if member.suspect.fault == "outlier" else member.suspect.fault  # no row stood apart
+        return Blame(member.suspect._replace(fault=fault), member=member)
     if member.classes is not None:
         return Blame(member.suspect, (), member, misshapen(fit, member.divergence, member.classes))
     seen = symptom(fit, member.divergence)
@@ -166,8 +174,10 @@ def _blame(fit: Fit, finer: Fit, findings: Findings, rng: np.random.Generator) -
 
 
 def _size_of(remedy: Remedy, fit: Fit, n_tests: int) -> Size:
-    if remedy.suspect.fault in WIDER:
-        return of_reshaping(remedy.move, remedy.gain, remedy.df, n_tests, fit.n_groups)
+    if remedy.suspect.fault == "dispersion":
+        return of_scatter(fit, remedy.move, remedy.gain, n_tests)
+    if remedy.suspect.fault == "zeros":
+        return of_reshaping(fit, remedy.move, remedy.gain, remedy.df, n_tests)
     return net_of_chance(remedy.move, remedy.gain, remedy.df, n_tests)
 
 
@@ -190,25 +200,39 @@ def _of_any_shape(fit: Fit, suspect: Suspect, size: Size) -> Size:
     return size if values is None else size._replace(high=max(size.high, by_stairs(fit.batch, values).high))
 
 
+def _within_whole(size: Size, whole: Size, blame: Blame) -> Size:
+    """Large groups show their misfit directly, and so whatever the fault that was named leaves over."""
+    if not blame.remedies:
+        return Size(*map(max, size, whole))
+    least = whole.low if blame.suspect.fault == "dispersion" else 0.0
+    return Size(max(size.share, least), max(size.low, least), max(size.high, whole.share))
+
+
 def _size(
     where: Looking, findings: Findings, order: Array, blame: Blame | None, rng: np.random.Generator
 ) -> Size:
     fit = where.fit
     n_tests = len(findings.members)
     others = []
-    of_law = blame is not None and blame.suspect.fault in WIDER
     if blame is None:
         ranked = [findings.members[at] for at in order]
-        nearest = [member for member in ranked if member.divergence is None and member.pvalue is None]
-        size = size_by_tests(fit, nearest[:NEAREST] or ranked[:1], n_tests, rng)
-        of_law = any(member.suspect.z for member in nearest[:NEAREST])
+        spreads = [member for member in ranked if member.suspect.fault == "dispersion"]
+        nearest = [
+            member
+            for member in ranked
+            if member.suspect.directions or (member.z > 0 and member.suspect.fault == "dispersion")
+        ]
+        size = size_by_tests(fit, nearest[:NEAREST] or spreads or ranked[:1], n_tests, rng)
     elif blame.member is not None:
         size = _of_any_shape(fit, blame.suspect, size_by_tests(fit, [blame.member], n_tests, rng))
     else:
         size = _of_any_shape(fit, blame.suspect, _size_of(blame.remedies[0], fit, n_tests))
         others = _other_faults(blame.remedies, fit, n_tests)
+    general = [member for member in significant(findings) if member.divergence and not member.two_sided]
+    if general and blame is not None and blame.suspect.fault != "zeros":
+        size = _within_whole(size, size_by_tests(fit, general[:1], n_tests, rng), blame)
     with suppress(MissingPart):
-        size = widened(fit.batch, size, others, of_law, rng)
+        size = widened(fit.batch, size, others, rng)
     return size
 
 

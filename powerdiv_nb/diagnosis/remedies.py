@@ -22,7 +22,7 @@ from ..core.result import LEVEL
 from ..data.calls import Call
 from ..data.tables import RegressionTable
 from .battery import Findings
-from .misfit import moved, reshaped
+from .misfit import moved, reshaped, scattered
 from ..families.refit import refit
 from ..inference.scores import surprise
 from ..inference.standardize import statistic
@@ -39,6 +39,7 @@ WIDER = ("dispersion", "zeros")  # the faults whose cure is another law
 def _plausible(findings: Findings) -> Iterator[tuple[Suspect, Cure]]:
     members = sorted(zip(findings.members, findings.pvalues), key=lambda pair: -pair[0].evidence)
     members = [(member, pvalue) for member, pvalue in members if member.suspect.cures and member.z >= 0]
+    members = [(member, pvalue) for member, pvalue in members if "`" not in member.suspect.target]
     targets = dict.fromkeys(
         (member.suspect.fault, member.suspect.target) for member, p in members if p <= LEVEL
     )
@@ -62,9 +63,9 @@ def cured(call: Call, cure: Cure) -> Call:
     options = {**call.options, **dict(cure.options)}
     if cure.function is not None:
         options.pop("groups", None)  # the wider families never pool
-    return replace(
-        call, function=cure.function or call.function, formula=cure.formula or call.formula, options=options
-    )
+    formula = cure.formula or call.formula
+    formula += "" if call.offset.strip(" +") in formula else call.offset
+    return replace(call, function=cure.function or call.function, formula=formula, options=options)
 
 
 def attempt(call: Call) -> Fit | None:
@@ -91,7 +92,8 @@ class Remedy(NamedTuple):
 
     @property
     def evidence(self) -> float:
-        return surprise(np.array(self.gain), max(self.df, 1)).item()
+        one_sided = self.suspect.fault in WIDER and not self.suspect.variables  # it starts on a boundary
+        return surprise(np.array(self.gain), max(self.df, 1)).item() + (np.log(2) if one_sided else 0)
 
     @property
     def helps(self) -> bool:
@@ -126,7 +128,9 @@ def _measured(fit: Fit, suspect: Suspect, cure: Cure, rng: np.random.Generator) 
     remedy = Remedy(suspect, cure, call, _gain(fit, other), len(other.batch.theta) - len(fit.batch.theta))
     if not remedy.helps:
         return None
-    if suspect.fault in WIDER:
+    if suspect.fault == "dispersion":
+        return remedy._replace(move=scattered(fit.batch, other.batch))
+    if suspect.fault == "zeros":
         return remedy._replace(move=reshaped(fit.batch, other.batch, rng))
     scale = _total(other, other.batch.law.pearson) / other.df
     return remedy._replace(move=moved(fit.batch, other.batch, parents(fit, other)), scale=max(scale, 1.0))

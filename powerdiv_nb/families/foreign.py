@@ -133,9 +133,11 @@ def _offset_term(frame: pd.DataFrame, name: str) -> str:
 
 def with_call(fit: Fit, function: str, formula: str, frame: pd.DataFrame, **options: Any) -> Fit:
     """The fit, with the call of one of our functions that is equal to it."""
-    if (offset := options.pop("offset", None)) is not None:
-        formula += f" + offset({_offset_term(frame, offset)})"
-    return replace(fit, call=replace(Call.of(function, formula, frame, options), foreign=True))
+    offset = options.pop("offset", None)
+    term = "" if offset is None else f" + offset({_offset_term(frame, offset)})"
+    return replace(
+        fit, call=replace(Call.of(function, formula + term, frame, options), foreign=True, offset=term)
+    )
 
 # %% ../../nbs/families/11_foreign.ipynb #ac0160cd
 SAME_FIT = (

@@ -31,6 +31,8 @@ def swapped(table: RegressionTable, alias: str, old: str, new: str) -> str:
     left, right = halves(formula.text)
     terms = _top_level_terms(right)
     crossed = any(alias in (used := formula.aliases(term)) and used[1:] for term in table.terms)
+    if not crossed and "." in terms and old == formula.coded(alias) and alias in table.terms:
+        return f"{formula.text.strip()} - {old} + {new}"
     if crossed or old not in terms:
         return formula.plus(new)
     return f"{left.strip()} ~ {' + '.join(new if term == old else term for term in terms)}"

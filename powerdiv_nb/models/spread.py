@@ -92,8 +92,8 @@ def wildest_count(batch: Batch) -> tuple[float, float]:
 
 
 WILD_ROW = Suspect(
-    "outlier", "wildest row", "one count is too far from its mean", "Find it in the quantile residuals",
-    pvalue=wildest_count, fault="outlier",
+    "outlier", "wildest row", "the wildest counts are too far from their means",
+    "Look at plots.qq for a tail that is longer than the law's", pvalue=wildest_count, fault="outlier",
 )  # fmt: skip
 
 # %% ../../nbs/models/19_spread.ipynb #477f01b0

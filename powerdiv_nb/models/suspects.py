@@ -23,7 +23,7 @@ from ..data.lags import History
 from ..data.tables import RegressionTable, Table
 from .batch import Batch
 from .columns import Built, Rows
-from .cures import flexible, own_width, points, swapped
+from .cures import SPLINE_DF, flexible, own_width, points, swapped
 from .links import LINKS, Link
 from .model import Cure, Suspect, link_suspect
 from .tangent import Block
@@ -167,14 +167,15 @@ def bends(table: RegressionTable, feature: Feature) -> list[Suspect]:
     straight = own_width(table, feature.alias) <= 1
     free = flexible(table, feature.alias, name, code, ordered)
     square = Cure(f"a square of {name}", table.formula.plus(f"I({code}**2)"))
+    squares = [square] if own_width(table, feature.alias) < SPLINE_DF else []
     build = partial(_square, feature.build if straight else feature.whole)
-    found = [missing("shape", "curvature", name, f"the effect of {name} is curved", build, square)]
+    found = [missing("shape", "curvature", name, f"the effect of {name} is curved", build, *squares)]
     if len(distinct) > PIECES:
         build = partial(_corners, x, _knots(ordered, distinct))
         finding = f"the effect of {name} does not have the assumed shape"
         found.append(missing("shape", "shape", name, finding, build, *free)._replace(weight=0.5))
     else:
-        found[0] = found[0]._replace(cures=(square, *free))
+        found[0] = found[0]._replace(cures=(*squares, *free))
     if straight and code in (quoted(name), name) and ordered[0] >= 0:
         term = f"log({code})" if ordered[0] else f"log1p({code})"
         log = Cure(f"the logarithm of {name}", swapped(table, feature.alias, code, term))

@@ -216,7 +216,7 @@ def _on_remedies(remedies: Sequence[Remedy]) -> list[str]:
     if faults[0] == "outlier" and faults[1:]:
         notes.append("The other remedies, and their gains, are for the data without that row.")
     if remedies[0].call.foreign:
-        notes.append("In the remedies' code, data is this report's data: the columns that were fitted.")
+        notes.append("In the remedies' code, data is report.data: the frame as it was fitted here.")
     return notes
 
 
@@ -253,7 +253,7 @@ def _tested(fit: Fit, diagnosis: Diagnosis) -> Report:
     return replace(
         report,
         notes=(*_on_remedies(blame.remedies), *report.notes),
-        formula=best.cure.formula,
+        formula=best.call.formula if best.cure.formula else None,
         mended=diagnosis.mended,
         advice=tuple(map(_advice, blame.remedies)),
     )
