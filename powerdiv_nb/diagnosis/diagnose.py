@@ -204,8 +204,9 @@ def _within_whole(size: Size, whole: Size, blame: Blame) -> Size:
     """Large groups show their misfit directly, and so whatever the fault that was named leaves over."""
     if not blame.remedies:
         return Size(*map(max, size, whole))
-    least = whole.low if blame.suspect.fault == "dispersion" else 0.0
-    return Size(max(size.share, least), max(size.low, least), max(size.high, whole.share))
+    if blame.suspect.fault == "dispersion" and whole.low > size.share:
+        return whole._replace(high=max(size.high, whole.high))
+    return size._replace(high=max(size.high, whole.share))
 
 
 def _size(
@@ -216,13 +217,9 @@ def _size(
     others = []
     if blame is None:
         ranked = [findings.members[at] for at in order]
-        spreads = [member for member in ranked if member.suspect.fault == "dispersion"]
-        nearest = [
-            member
-            for member in ranked
-            if member.suspect.directions or (member.z > 0 and member.suspect.fault == "dispersion")
-        ]
-        size = size_by_tests(fit, nearest[:NEAREST] or spreads or ranked[:1], n_tests, rng)
+        nearest = [member for member in ranked if member.suspect.directions][:NEAREST]
+        nearest += [m for m in ranked if m.suspect.fault == "dispersion" and (m.z > 0 or not nearest)]
+        size = size_by_tests(fit, nearest or ranked[:1], n_tests, rng)
     elif blame.member is not None:
         size = _of_any_shape(fit, blame.suspect, size_by_tests(fit, [blame.member], n_tests, rng))
     else:
