@@ -1406,6 +1406,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                           'powerdiv_nb/diagnosis/remedies.py'),
                                                 'powerdiv_nb.diagnosis.remedies.parents': ( 'diagnosis/remedies.html#parents',
                                                                                             'powerdiv_nb/diagnosis/remedies.py'),
+                                                'powerdiv_nb.diagnosis.remedies.quotable': ( 'diagnosis/remedies.html#quotable',
+                                                                                             'powerdiv_nb/diagnosis/remedies.py'),
                                                 'powerdiv_nb.diagnosis.remedies.remedies_for': ( 'diagnosis/remedies.html#remedies_for',
                                                                                                  'powerdiv_nb/diagnosis/remedies.py')},
             'powerdiv_nb.diagnosis.scatter': { 'powerdiv_nb.diagnosis.scatter.ClusterSums': ( 'diagnosis/scatter.html#clustersums',

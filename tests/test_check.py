@@ -74,11 +74,69 @@ def test_large_data_need_no_refits(kind):
     assert report.method == "normal" and report.tests.test[0] == kind and report.pvalue < 1e-20
 
 
-def test_a_corner_with_few_rows_gets_no_limit_pvalue():
-    data, rng = covariates(100_000)
-    data = data.assign(rare=np.arange(len(data)) < 30, y=rng.binomial(1, expit(data.a)))
-    report = pdv.check(pdv.fit_binomial("y ~ a + c + rare", data), rng=0)
-    assert "a:rare" in report.skipped.target.tolist() and "a:rare" not in report.tests.target.tolist()
+def test_a_corner_with_few_rows_is_tested_as_the_bootstrap_would():
+    data, rng = covariates(4000)
+    data = data.assign(rare=np.arange(len(data)) < 30, y=rng.binomial(1, expit(data.a - 2)))
+    fit = pdv.fit_binomial("y ~ a + c + rare", data)
+    quick, slow = (pdv.check(fit, n_resamples=size, rng=0) for size in (None, 499))
+    assert (quick.method, slow.method) == ("normal", "bootstrap") and "a:rare" in quick.tests.target.tolist()
+    both = quick.tests.merge(slow.tests, on=["test", "target"])
+    assert len(both) == len(slow.tests) and both.statistic_x.to_numpy() == approx(both.statistic_y, rel=1e-6)
+    assert both.pvalue_x.to_numpy() == approx(both.pvalue_y, abs=0.1)
+
+
+def skewed(rows, misfit=lambda d: 0):
+    rng = np.random.default_rng(0)
+    d = pd.DataFrame(
+        {"a": rng.lognormal(0, 1.2, rows), "b": rng.pareto(2.5, rows), "c": rng.normal(size=rows)}
+    )
+    d["g"] = rng.choice(6, rows, p=[0.6, 0.2, 0.1, 0.07, 0.025, 0.005])
+    d["z"] = rng.binomial(1, 0.03, rows)
+    eta = -3.5 + 0.1 * d.a + 0.2 * d.b + 0.1 * d.g + 0.5 * d.z + 0.5 * d.c + misfit(d)
+    return pdv.fit_binomial("y ~ a + b + C(g) + z + c", d.assign(y=rng.binomial(1, expit(eta))))
+
+
+@pytest.mark.parametrize(
+    ("misfit", "fault", "target"),
+    [
+        (lambda d: -0.8 * d.c * (d.g == 1), "interaction", "g:c"),
+        (lambda d: 0.6 * np.log(d.a) - 0.1 * d.a, "shape", "a"),
+    ],
+)
+def test_long_tails_and_rare_levels_cost_no_test(misfit, fault, target):
+    report = pdv.check(skewed(30_000, misfit), rng=0)
+    assert (report.fault, report.target) == (fault, target) and report.pvalue < 1e-6
+    assert set(report.skipped.reason) <= {"the model already allows for it"} and len(report.tests) >= 21
+    assert "too little" not in report.verdict
+
+
+def test_a_pair_too_wide_to_test_is_owned_up_to():
+    data, rng = covariates(3000)
+    data = data.assign(
+        u=rng.integers(10, size=3000), v=rng.integers(10, size=3000), y=rng.integers(2, size=3000)
+    )
+    report = pdv.check(pdv.fit_binomial("y ~ a + C(u) + C(v)", data), rng=0)
+    assert "u:v" in report.skipped.target.tolist() and "1 more, of interaction, left out" in report.verdict
+
+
+def test_one_improbable_event_gets_no_pvalue_from_a_limit():
+    data, rng = covariates(5000)
+    data = data.assign(y=rng.binomial(1, expit(5 * data.a - 4)))
+    data.loc[data.a.idxmin(), "y"] = 1
+    fit = pdv.fit_binomial("y ~ a + c", data)
+    chances = fit.expected[1].to_numpy()
+    as_improbable = chances[chances <= chances[data.a.idxmin()]].sum()
+    assert pdv.check(fit, rng=0).pvalue > as_improbable
+
+
+def test_a_good_fit_on_few_df_has_the_pvalue_of_gof():
+    counts = [[300, 52, 24, 13], [47, 300, 86, 15], [23, 72, 350, 41], [7, 16, 36, 98]]
+    cells = pd.DataFrame(counts).rename_axis(index="a", columns="b").stack().rename("n").reset_index()
+    fit = pdv.fit_loglinear("n ~ a + b + symmetry(a, b)", cells)
+    rows = pdv.check(fit, n_resamples=4999, rng=0).tests.set_index("target").pvalue
+    for target, divergence in {"λ = 2/3": 2 / 3, "λ = 0": 0, "λ = 1": 1}.items():
+        assert rows[target] == approx(pdv.gof(fit, divergence, rng=1).pvalue, abs=0.03)
+        assert rows[target] < 0.9
 
 
 def test_a_trivial_misfit_comes_with_its_size():
@@ -109,6 +167,15 @@ def test_min_p_is_uniform_and_can_reach_its_floor():
     assert [(pvalues <= level).mean() for level in (0.05, 0.5)] == approx([0.05, 0.5], abs=0.05)
     draws[0, 7, 0] = 100
     assert min_p(draws[0], np.zeros(30, bool))[1][7] == 0.01
+
+
+def test_a_share_of_the_level_is_kept_for_a_test_among_many():
+    evidence = np.random.default_rng(0).exponential(size=(101, 20_000))
+    evidence[:, 0] = 0.1
+    evidence[0, 0] = -np.log(0.01)
+    shares = np.append(0.5, np.full(100, 0.005))
+    _, adjusted = min_p(evidence, np.zeros(101, bool), shares)
+    assert adjusted[0] == approx(1 - 0.99 * (1 - 0.0001) ** 100, rel=0.25)
 
 
 def odd_fits(men):

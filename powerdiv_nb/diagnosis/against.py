@@ -185,8 +185,6 @@ def looking(fit: Fit, against: Any) -> Looking:
 
 
 def _with_gaps(suspect: Suspect, column: pd.Series, gaps: Array, value: Any) -> Suspect:
-    if "`" in suspect.target:
-        return suspect._replace(cures=(), formula=None, advice="Rename that column, and add it")
     if value is None:
         return suspect
     if suspect.pvalue is not None:

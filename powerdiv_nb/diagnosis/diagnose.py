@@ -42,7 +42,7 @@ from powerdiv_nb.diagnosis.misfit import (
     size_by_tests,
     widened,
 )
-from .remedies import Remedy, remedies_for
+from .remedies import Remedy, quotable, remedies_for
 from .wild import AS_GOOD, Wild, wild_row
 from ..families.refit import refit
 from ..inference.gof import impossible_cells, nothing_to_test
@@ -250,7 +250,7 @@ def diagnose(
     where = looking(fit, against)
     if cells := impossible_cells(fit):
         return Refuted(cells, overall(fit, rng))
-    suspects = [*where.fit.batch.model.suspects(where.fit.table), *where.suspects]
+    suspects = list(map(quotable, [*where.fit.batch.model.suspects(where.fit.table), *where.suspects]))
     findings = _findings(where.fit, suspects, n_resamples, rng, n_jobs)
     if not findings.members:
         return Untestable(nothing_to_test(fit) or "no statistic can vary on this design", findings.skipped)

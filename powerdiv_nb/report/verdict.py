@@ -9,7 +9,7 @@ __all__ = ['OPTIMISTIC', 'LEAST_SHARE', 'MOST_SHARE', 'CLOSE', 'RARE', 'verdict'
 import numpy as np
 
 from ..core.display import number, plural
-from ..diagnosis.battery import Member
+from ..diagnosis.battery import LEAST_PVALUE, Member
 from ..diagnosis.culprit import Misshapen, Sign, Symptom
 from ..diagnosis.diagnose import Blame, Diagnosis
 from ..diagnosis.misfit import Size
@@ -105,7 +105,7 @@ def _with_remedy(fit: Fit, blame: Blame) -> tuple[str, str]:
 
 
 def _shown(pvalue: float) -> str:
-    return "p < 1e-300" if pvalue < 1e-299 else f"p = {pvalue:.2g}"
+    return f"p < {LEAST_PVALUE:g}" if pvalue <= LEAST_PVALUE else f"p = {pvalue:.2g}"
 
 # %% ../../nbs/report/01_verdict.ipynb #81ae3f22
 LEAST_SHARE = 1e-4  # the estimate is too rough for digits beyond these two
