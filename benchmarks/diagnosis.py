@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from common import arguments, header, repeat, row
 from designs import categories, markov_data, skewed_covariates
 from power import expit
@@ -113,6 +114,17 @@ def wild_covariate(skewed, rng):
     return Planted(pdv.fit_binomial(MODEL, d), "17")
 
 
+def questionnaire(target, chance, skewed, rng):
+    """300 people answer 24 items, and the rows pool by age and kind of item."""
+    person, item = np.indices((300, 24)).reshape(2, -1)
+    age = rng.geometric(0.1, 300) if skewed else rng.integers(40, size=300)
+    d = pd.DataFrame(
+        {"age": age[person], "hard": item % 2, "kind": item % 3, "u": rng.normal(size=300)[person]}
+    )
+    y = rng.binomial(1, chance(d))
+    return Planted(pdv.fit_binomial("y ~ age + hard + C(kind)", d.assign(y=y)), target)
+
+
 def cloglog(eta):
     return -np.expm1(-np.exp(eta))
 
@@ -135,6 +147,12 @@ FAULTS = {
     "association": association,
     "omitted": partial(binary, "w", lambda d: expit(d.x - 1 + 0.3 * d.w), against="w"),
     "clustering": partial(binary, "id", lambda d: expit(d.x - 1 + 0.8 * d.u), against="id"),
+    "clustering: pooled rows, no identifier": partial(
+        questionnaire, "rows", lambda d: expit(2 * d.u - d.hard)
+    ),
+    "interaction: pooled rows": partial(
+        questionnaire, "hard:kind", lambda d: expit(d.hard * (d.kind == 1) - d.hard)
+    ),
     "outlier: a count": wild_count,
     "outlier: a covariate": wild_covariate,
 }
@@ -149,7 +167,7 @@ FAINT = {
 
 def trial(plant, fault, skewed, rng):
     planted = plant(skewed, rng)
-    resamples = 199 if planted.fit.n_groups < 1000 else None
+    resamples = 199 if len(planted.fit.predict()) < 1000 else None
     report = pdv.check(planted.fit, against=planted.against, n_resamples=resamples, rng=rng)
     low, high = report.misfit_interval
     return {

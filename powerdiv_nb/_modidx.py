@@ -1198,6 +1198,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                        'powerdiv_nb/diagnosis/culprit.py'),
                                                'powerdiv_nb.diagnosis.culprit.Symptom': ( 'diagnosis/culprit.html#symptom',
                                                                                           'powerdiv_nb/diagnosis/culprit.py'),
+                                               'powerdiv_nb.diagnosis.culprit._outweighs': ( 'diagnosis/culprit.html#_outweighs',
+                                                                                             'powerdiv_nb/diagnosis/culprit.py'),
                                                'powerdiv_nb.diagnosis.culprit._stands_out': ( 'diagnosis/culprit.html#_stands_out',
                                                                                               'powerdiv_nb/diagnosis/culprit.py'),
                                                'powerdiv_nb.diagnosis.culprit.culprit': ( 'diagnosis/culprit.html#culprit',
