@@ -139,9 +139,8 @@ def _filling(column: pd.Series, notes: list[str]) -> Any:
     if gaps == len(column):
         raise InputError(f"against names {column.name!r}, which has no value in any fitted row.")
     value = float(column.median()) if column.dtype.kind in "iuf" else "(missing)"
-    notes.append(
-        f"{column.name} is missing in {plural(gaps, 'row')}, where it was taken to be {number(value)}."
-    )
+    taken = "a level of its own" if isinstance(value, str) else f"its median, {number(value)}"
+    notes.append(f"{column.name} is missing in {plural(gaps, 'row')}, where it was given {taken}.")
     return value
 
 

@@ -177,9 +177,11 @@ def overall(fit: Fit, rng: np.random.Generator) -> Size:
     )
     noise = np.mean(_dissimilarity(draws, batch.expected) ** 2) * fit.df / max(fit.df + len(batch.theta), 1)
     raw = _dissimilarity(batch.counts, batch.expected)[0]
-    return _net_of_noise(
-        raw, np.sqrt(noise), np.square(draws - batch.expected).mean(-1), batch.expected.sum()
-    )
+    gaps = np.abs(batch.counts - batch.expected)[
+        ..., 0
+    ]  # a cell that is overfull varies more than the fit says
+    variances = np.maximum(np.square(draws - batch.expected).mean(-1), gaps)
+    return _net_of_noise(raw, np.sqrt(noise), variances, batch.expected.sum())
 
 
 def between_classes(batch: Batch, classes: Classes) -> Size:

@@ -10,8 +10,9 @@ import numpy as np
 
 from ..core.display import number, plural
 from ..diagnosis.battery import LEAST_PVALUE, Member
+from ..diagnosis.blame import Blame
 from ..diagnosis.culprit import Misshapen, Sign, Symptom
-from ..diagnosis.diagnose import Blame, Diagnosis
+from ..diagnosis.diagnose import Diagnosis
 from ..diagnosis.misfit import Size
 from ..diagnosis.remedies import Remedy
 from ..models.fit import Fit, cell_names
@@ -88,18 +89,18 @@ def _to_type(remedy: Remedy) -> str:
 OPTIMISTIC = "p-values from a model chosen this way are optimistic"
 
 
-def _with_remedy(fit: Fit, blame: Blame) -> tuple[str, str]:
+def _with_remedy(blame: Blame, beyond: Diagnosis | None) -> tuple[str, str]:
     best = blame.remedies[0]
     finding = f"{blame.suspect.finding}, and the best remedy is {_gained(best)}"
     if blame.rival is not None:
         finding += f"; {_gained(blame.rival)} is about as good"
     if blame.suspect.fault != "outlier":
         return finding, f"{_to_type(best)}, bearing in mind that {OPTIMISTIC}"
-    if blame.beyond is None:
+    if beyond is None:
         return finding, f"Check the fit again without it, bearing in mind that {OPTIMISTIC}"
-    if (rest := blame.beyond.blame) is None:
-        return finding, f"Without it no misfit is found ({_shown(blame.beyond.pvalue)}), though {OPTIMISTIC}"
-    left = rest.suspect.finding if rest.remedies else _without_remedy(blame.beyond.looking.fit, rest)[0]
+    if (rest := beyond.blame) is None:
+        return finding, f"Without it no misfit is found ({_shown(beyond.pvalue)}), though {OPTIMISTIC}"
+    left = rest.suspect.finding if rest.remedies else _without_remedy(beyond.looking.fit, rest)[0]
     cure = f", for which the best remedy is {_gained(rest.remedies[0])}" if rest.remedies else ""
     return finding, f"Without it there is still misfit: {left}{cure}, though {OPTIMISTIC}"
 
@@ -168,7 +169,10 @@ def verdict(fit: Fit, diagnosis: Diagnosis) -> str:
     """Two or three sentences."""
     if (blame := diagnosis.blame) is None:
         return _nothing_found(fit, diagnosis)
-    finding, advice = (_with_remedy if blame.remedies else _without_remedy)(diagnosis.looking.fit, blame)
+    if blame.remedies:
+        finding, advice = _with_remedy(blame, diagnosis.beyond)
+    else:
+        finding, advice = _without_remedy(diagnosis.looking.fit, blame)
     if blame.wild is not None and blame.suspect.fault != "outlier":
         finding += f"; also, {blame.wild.remedy.suspect.finding}"
     size = _misplaced(fit, diagnosis.size, diagnosis.slight)
