@@ -69,6 +69,18 @@ def slip(curve=0.0, fit=pdv.fit_poisson, index=None):
     return fit("y ~ g + c", data), data
 
 
+def wild_cell():
+    a, b, c = np.indices((4, 4, 3)).reshape(3, -1)
+    data = pd.DataFrame({"a": a, "b": b, "c": c, "n": np.random.default_rng(0).poisson(8 + 2 * a)})
+    data.loc[20, "n"] *= 100
+    return pdv.fit_loglinear("n ~ a + b + c", data), data
+
+
+def through_the_origin():
+    _, data = binary(lambda d: expit(d.c - 1))
+    return pdv.fit_binomial("y ~ 0 + c", data), data
+
+
 def wild_covariate():
     _, data = binary(lambda d: expit(d.c))
     data.loc[5, ["c", "y"]] = 999, 0
@@ -91,6 +103,8 @@ PLANTED = {
     "clustering": (lambda: binary(lambda d: expit(d.c + d.u)), "clustering", "id"),
     "slip": (slip, "outlier", "p17"),
     "slip under extra variation": (lambda: slip(fit=pdv.fit_negative_binomial), "outlier", "p17"),
+    "wild cell": (wild_cell, "outlier", "20"),
+    "no intercept": (through_the_origin, "omitted", "intercept"),
     "wild covariate": (wild_covariate, "outlier", "5"),
 }
 PICTURES = {"dispersion": "rootogram", "zeros": "rootogram", "link": "link", "association": "Mosaic"}
@@ -123,7 +137,10 @@ def test_a_planted_fault_is_named_drawn_and_mended_by_code_that_runs(name):
     first = report.plot().axes[0]
     plt.close("all")
     words = " ".join([first.get_title(), first.get_xlabel(), *(text.get_text() for text in first.texts)])
-    assert fault in ("clustering", "interaction") or PICTURES.get(fault, target) in words
+    assert (
+        name in ("clustering", "interaction", "wild cell", "no intercept")
+        or PICTURES.get(fault, target) in words
+    )
 
 
 def test_following_the_advice_ends_and_lowers_the_aic_at_each_step():
@@ -272,3 +289,24 @@ def test_a_columns_name_is_never_run_as_code(tmp_path, monkeypatch):
         checked(pdv.fit_loglinear("n ~ c", table)),
     ]
     assert all(report.fault for report in reports) and not list(tmp_path.iterdir())
+
+
+def test_a_stray_value_is_noted_even_if_no_test_objects():
+    _, data = binary(lambda d: expit(0.2 * d.c), 80)
+    assert not any("far from" in note for note in checked(pdv.fit_binomial("y ~ c", data)).notes)
+    data.loc[3, "c"] = 999
+    assert "c is 999 in row 3, far from all" in " ".join(checked(pdv.fit_binomial("y ~ c", data)).notes)
+
+
+def test_survival_times_as_exposures_draw_a_warning():
+    data, rng = rows(300)
+    lives = rng.exponential(np.exp(0.3 * data.c))
+    fit = pdv.fit_poisson("y ~ c", data.assign(y=1 * (lives < 2), t=np.minimum(lives, 2)), exposure="t")
+    with pytest.warns(pdv.ReliabilityWarning, match="survival"):
+        checked(fit)
+
+
+def test_code_after_an_outlier_still_runs_on_the_first_frame():
+    fit, data = slip(curve=0.15)
+    report = checked(checked(fit).mended)
+    assert report.data.equals(data) and eval(report.remedies.code[0]).aic == report.mended.aic

@@ -14,7 +14,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from .frames import as_frame
+from .frames import as_frame, unused_name
 from .functions import callers_names
 from .tables import Scope
 
@@ -53,6 +53,7 @@ class Call:
     options: Mapping[str, Any]
     scope: Scope = field(default_factory=Scope)
     source: str = "data"  # Python that gives the frame
+    given: pd.DataFrame | None = None  # the frame called `data` there, if it is not the one that is fitted
     conversion: str = "{}"  # and that makes a pandas frame of that
     foreign: bool = False  # whether the frame was put together from another library's model
     offset: str = ""  # that model's, as a term at the end of the formula
@@ -71,7 +72,9 @@ class Call:
         return call(f"pdv.{self.function}", literal(self.formula), self.source, **self.options)
 
     def _on(self, data: pd.DataFrame, step: str) -> Self:
-        return replace(self, data=data, source=self.conversion.format(self.source) + step, conversion="{}")
+        source = self.conversion.format(self.source) + step
+        given = self.data if self.given is None else self.given
+        return replace(self, data=data, source=source, given=given, conversion="{}")
 
     def without(self, row: int) -> Self:
         """The same call without the row at this position."""
@@ -81,6 +84,15 @@ class Call:
         if not (index.is_unique and isinstance(label, int | str)):
             step = f".iloc[lambda rows: rows.reset_index(drop=True).index != {row}]"
         return self._on(self.data.iloc[np.arange(len(index)) != row], step)
+
+    def excluding(self, row: int) -> Self:
+        """The same loglinear call, with the cell in this row set aside."""
+        name = unused_name("aside", self.data)
+        mask = np.arange(len(self.data)) == row
+        step = f".assign({name}=lambda rows: rows.reset_index(drop=True).index == {row})"
+        return replace(
+            self._on(self.data.assign(**{name: mask}), step), options={**self.options, "exclude": name}
+        )
 
     def filled(self, column: str, value: Any) -> Self:
         """The same call with `value` in the gaps of a column, which becomes text if that is."""

@@ -45,7 +45,11 @@ def quotable(suspect: Suspect) -> Suspect:
 
 def _plausible(findings: Findings) -> Iterator[tuple[Suspect, Cure]]:
     members = sorted(zip(findings.members, findings.pvalues), key=lambda pair: -pair[0].evidence)
-    members = [(member, pvalue) for member, pvalue in members if member.suspect.cures and member.z >= 0]
+    members = [
+        (member, p)
+        for member, p in members
+        if member.suspect.cures and (member.z >= 0 or member.suspect.fault in ALWAYS)
+    ]
     targets = dict.fromkeys(
         (member.suspect.fault, member.suspect.target) for member, p in members if p <= LEVEL
     )
@@ -91,6 +95,7 @@ class Remedy(NamedTuple):
     df: int
     move: float = 0.0  # the share of the probability
     scale: float = 1.0  # Pearson's statistic over its df, after the cure
+    leaves_spread: bool = False  # whether a wider law would still be needed
 
     @property
     def merit(self) -> float:
@@ -134,6 +139,8 @@ def _measured(fit: Fit, suspect: Suspect, cure: Cure, rng: np.random.Generator) 
     remedy = Remedy(suspect, cure, call, _gain(fit, other), len(other.batch.theta) - len(fit.batch.theta))
     if not remedy.helps:
         return None
+    if not other.converged and fit.converged and suspect.fault == "omitted":
+        remedy = remedy._replace(cure=cure._replace(words=f"{cure.words}, which separates the outcomes"))
     if suspect.fault == "dispersion":
         return remedy._replace(move=scattered(fit.batch, other.batch))
     if suspect.fault == "zeros":
@@ -169,19 +176,18 @@ def _allowing_for(wider: Sequence[Remedy], terms: Sequence[Remedy], fit: Fit, n_
     assert isinstance(fit.table, RegressionTable)
     widest = wider[0]
     excess = _total(fit, fit.batch.law.deviance) - fit.df
-    tabulated = _is_table(fit.table)
-    first = [term for term in terms if tabulated and term.merit > MUCH_OF_IT * excess > 0]
-    screened = [term for term in terms if _passes_f(term, fit) and not any(term is each for each in first)]
+    enough = MUCH_OF_IT * excess if excess > 0 and _is_table(fit.table) else np.inf
+    screened = [term for term in terms if term.merit > enough or _passes_f(term, fit)]
+    first = []
     later = []
     for term in sorted(screened, key=lambda term: 2 * term.df - term.gain / term.scale)[:MOST_REFITTED]:
         allowed = _beside(widest, term, fit)
-        still_wider = widest._replace(gain=widest.gain + allowed.gain - term.gain)
-        stands_out = allowed.evidence > np.log(n_tests / LEVEL)
+        left = widest._replace(gain=widest.gain + allowed.gain - term.gain)
         beats = term.merit > widest.merit
-        if (beats and not still_wider.helps) or (
-            stands_out and (beats or term.merit > MOST_OF_IT * excess > 0)
-        ):
-            first.append(term)
+        explains = beats or left.gain < (1 - MOST_OF_IT) * widest.gain
+        stands_out = allowed.evidence > np.log(n_tests / LEVEL)
+        if term.merit > enough or (beats and not left.helps) or (stands_out and explains):
+            first.append(term._replace(leaves_spread=left.helps and widest.suspect.fault == "dispersion"))
         elif allowed.helps:
             later.append((allowed.merit, term))
     later.sort(key=lambda pair: -pair[0])

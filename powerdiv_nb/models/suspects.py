@@ -178,7 +178,10 @@ def bends(table: RegressionTable, feature: Feature) -> list[Suspect]:
         found[0] = found[0]._replace(cures=(*squares, *free))
     if straight and code in (quoted(name), name) and ordered[0] >= 0:
         term = f"log({code})" if ordered[0] else f"log1p({code})"
-        log = Cure(f"the logarithm of {name}", swapped(table, feature.alias, code, term))
+        log = Cure(
+            f"the logarithm of {name}{'' if ordered[0] else ' + 1'}",
+            swapped(table, feature.alias, code, term),
+        )
         low, middle, high = points(ordered, [CLIPPED, 0.5, 1 - CLIPPED])
         if high - middle > SKEWED * (middle - low) and len(distinct) > PIECES:
             build = partial(_logarithm, x, float(ordered[0] == 0))
@@ -262,11 +265,20 @@ def earlier_responses(table: Table) -> dict[str, pd.Series]:
     return found
 
 
+def _intercept(table: RegressionTable) -> list[Suspect]:
+    if "Intercept" in table.names:
+        return []
+    ones = partial(_number, np.ones(len(table.counts)), 0, 1)
+    cure = Cure("an intercept", table.formula.plus("1"))
+    suspect = missing("omitted", "omitted", "intercept", "the model needs an intercept", ones, cure)
+    return [suspect._replace(variables=())]
+
+
 def missing_terms(table: RegressionTable, variables: list[Feature]) -> list[Suspect]:
     """The suspects that every regression shares."""
     curved = [suspect for feature in variables for suspect in bends(table, feature)]
     curved = curved or [Suspect("curvature", "", reason="no numeric covariate takes three values or more")]
-    return [*curved, *interactions(table, variables), *memory(table)]
+    return [*curved, *interactions(table, variables), *memory(table), *_intercept(table)]
 
 # %% ../../nbs/models/14_suspects.ipynb #3fc161e1
 def _upper_tail(eta: Array) -> Array:

@@ -20,6 +20,7 @@ from ..core.display import Card, Shown, listing
 from ..core.keywords import checks_keywords
 from ..core.limits import Seed
 from ..core.parallel import as_generator, as_jobs
+from ..data.tables import RegressionTable
 from ..diagnosis.diagnose import Diagnosis, Refuted, Untestable, diagnose
 from ..diagnosis.remedies import WIDER, Remedy
 from ..inference.bootstrap import as_resamples
@@ -69,7 +70,8 @@ class Report(Shown):
     pvalue, verdict, notes
         One p-value that allows for all the tests run, and what it means.
     misfit, misfit_interval
-        The share of probability misplaced, allowing for chance, and a 95% interval for it.
+        The share of probability misplaced, allowing for chance, and a 95% interval for it. The first is
+        what the best remedy moves, so a second fault shows only in the interval's upper end.
     fault : str or None
         "shape", "interaction", "link", "dispersion", "zeros", "odds", "memory", "association", "omitted",
         "clustering", "outlier" or "other". None if no misfit was found.
@@ -115,7 +117,9 @@ class Report(Shown):
 
     @property
     def data(self) -> pd.DataFrame | None:
-        return None if self.fit.call is None else self.fit.call.data.copy(deep=False)
+        if (call := self.fit.call) is None:
+            return None
+        return (call.data if call.given is None else call.given).copy(deep=False)
 
     @property
     def tests(self) -> pd.DataFrame:
@@ -153,6 +157,8 @@ class Report(Shown):
         if self.diagnosis is None or (blame := self.diagnosis.blame) is None:
             return self.fit, self.variables, Focus()
         focus = Focus(self.fault, blame.suspect.variables, self.mended)
+        if self.fault == "outlier" and not isinstance(self.fit.table, RegressionTable):
+            return self.fit, self.variables, Focus()  # the mosaic shows a wild cell
         if blame.wild is not None:
             focus = focus._replace(group=blame.wild.group, label=str(blame.wild.label))
         finer = self.diagnosis.looking
@@ -236,7 +242,7 @@ def _tested(fit: Fit, diagnosis: Diagnosis) -> Report:
         diagnosis.pvalue,
         verdict(fit, diagnosis),
         share,
-        notes=(*fit.notes, *diagnosis.looking.notes, *findings.notes, *_not_run(findings.skipped)),
+        notes=(*fit.notes, *diagnosis.notes, *findings.notes, *_not_run(findings.skipped)),
         method=findings.method,
         rows=tuple(rows),
         left_out=_left_out(findings.skipped),

@@ -15,7 +15,7 @@ from ..diagnosis.culprit import Misshapen, Sign, Symptom
 from ..diagnosis.diagnose import Diagnosis
 from ..diagnosis.misfit import Size
 from ..diagnosis.remedies import Remedy
-from ..models.fit import Fit, cell_names
+from ..models.fit import Fit
 
 # %% ../../nbs/report/01_verdict.ipynb #9db2d233
 _SIGNS = {
@@ -45,11 +45,9 @@ _SIGNS = {
 
 def _worst_cell(fit: Fit, symptom: Symptom) -> str:
     at = symptom.category, symptom.group
-    mask = np.zeros(fit.table.counts.T.shape, bool)
-    mask[at] = True
     observed = fit.batch.counts[at][0]
     expected = fit.batch.expected[at][0]
-    return f"{cell_names(fit.table, mask)} ({observed:,.0f} observed, {number(expected)} expected)"
+    return f"{symptom.cell} ({observed:,.0f} observed, {number(expected)} expected)"
 
 
 def _without_remedy(fit: Fit, blame: Blame) -> tuple[str, str]:
@@ -94,6 +92,8 @@ def _with_remedy(blame: Blame, beyond: Diagnosis | None) -> tuple[str, str]:
     finding = f"{blame.suspect.finding}, and the best remedy is {_gained(best)}"
     if blame.rival is not None:
         finding += f"; {_gained(blame.rival)} is about as good"
+    if best.leaves_spread:
+        finding += "; even with it the counts vary more than the model allows"
     if blame.suspect.fault != "outlier":
         return finding, f"{_to_type(best)}, bearing in mind that {OPTIMISTIC}"
     if beyond is None:
