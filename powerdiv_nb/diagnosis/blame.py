@@ -78,7 +78,8 @@ def blamed(fit: Fit, finer: Fit, findings: Findings, rng: np.random.Generator) -
     with suppress(MissingPart):
         wild = wild_row(fit, remedies[0] if remedies else None)
     if wild is not None:
-        remedies = [wild.remedy] if wild.leads else [remedies[0], wild.remedy, *remedies[1:]]
+        place = max(sum(each.merit > wild.remedy.merit for each in remedies), 1)
+        remedies = [wild.remedy] if wild.leads else [*remedies[:place], wild.remedy, *remedies[place:]]
     member = unanswered(finer, findings, remedies) if remedies else culprit(finer, findings)
     if member is None or (wild is not None and wild.leads and member.suspect.fault != "clustering"):
         return Blame(remedies[0].suspect, remedies, wild=wild)
