@@ -186,7 +186,7 @@ def size_of(trials):
 
 
 if __name__ == "__main__":
-    options = arguments(__doc__, datasets=200)
+    options = arguments(__doc__, datasets=60)
     kinds = {"tidy": False, "skewed": True}
     if faults := {name: plant for name, plant in FAULTS.items() if options.only in name}:
         header("Planted", "Covariates", "Found", "Named", "Confused with", "Covered", "Estimate ÷ truth")

@@ -1362,6 +1362,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                              'powerdiv_nb/diagnosis/misfit.py'),
                                               'powerdiv_nb.diagnosis.misfit._size_by': ( 'diagnosis/misfit.html#_size_by',
                                                                                          'powerdiv_nb/diagnosis/misfit.py'),
+                                              'powerdiv_nb.diagnosis.misfit._step': ( 'diagnosis/misfit.html#_step',
+                                                                                      'powerdiv_nb/diagnosis/misfit.py'),
                                               'powerdiv_nb.diagnosis.misfit.along': ( 'diagnosis/misfit.html#along',
                                                                                       'powerdiv_nb/diagnosis/misfit.py'),
                                               'powerdiv_nb.diagnosis.misfit.between_classes': ( 'diagnosis/misfit.html#between_classes',

@@ -59,7 +59,7 @@ def _of_any_shape(fit: Fit, suspect: Suspect, size: Size) -> Size:
         return size
     along = (feature.values for feature in features(fit.table, suspect.variables))
     values = next(along, fit.batch.expected[0, :, 0] / fit.batch.totals[:, 0])
-    return size if values is None else size._replace(high=max(size.high, by_stairs(fit.batch, values).high))
+    return size if values is None else size._replace(high=max(size.high, by_stairs(fit.batch, values)))
 
 
 def _within_whole(size: Size, whole: Size, blame: Blame) -> Size:

@@ -133,26 +133,34 @@ def _best_length(batch: Batch, step: Array) -> float:
     return float(np.exp(middle))
 
 
-def along(batch: Batch, directions: Sequence[Block], n_tests: int) -> Size:
-    """The size of the misfit that lies along some directions."""
+def _step(batch: Batch, directions: Sequence[Block]) -> tuple[float, float, int]:
+    """What the step moves, and its score statistic with its df."""
     factor = remaining(projected := batch.tangent.project(directions))
     coefficients = factor.solve(projected.score)
     step = batch.tangent.remainder(combine(directions, coefficients))
     value = (coefficients * projected.score).sum()
     move = _share_along(batch, step * (_best_length(batch, step) if value > SHORT_STEP else 1))
-    return net_of_chance(move, value, factor.kept.sum(), n_tests)
+    return move, value, factor.kept.sum()
+
+
+def along(batch: Batch, directions: Sequence[Block], n_tests: int) -> Size:
+    """The size of the misfit that lies along some directions."""
+    return net_of_chance(*_step(batch, directions), n_tests)
 
 # %% ../../nbs/diagnosis/06_misfit.ipynb #c6a120cf
 STAIRS = 20
 ROWS_A_STAIR = 50  # at least, or the staircase would be mostly noise
 
 
-def by_stairs(batch: Batch, values: Array) -> Size:
-    """The size of any misfit that is a function of these values, one for each group."""
+def by_stairs(batch: Batch, values: Array) -> float:
+    """An upper limit for any misfit that is a function of these values, one for each group."""
     stairs = int(np.clip(len(values) // ROWS_A_STAIR, 3, STAIRS))
     codes = np.searchsorted(np.quantile(values, np.arange(1, stairs) / stairs), values)
     feature = factor_feature("", "", pd.Series(codes))
-    return along(batch, added(feature.build, batch), 1) if feature.width else Size(0.0, 0.0, 0.0)
+    if not feature.width:
+        return 0.0
+    move, value, df = _step(batch, added(feature.build, batch))
+    return float(move * (1 - special.ndtri(TAIL) / np.sqrt(max(value, df, 1))))
 
 # %% ../../nbs/diagnosis/06_misfit.ipynb #0840e80e
 NOISE_CELLS = 400_000  # drawn in all; a large table's index hardly varies, so it needs few draws
