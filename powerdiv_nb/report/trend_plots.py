@@ -56,7 +56,7 @@ def level_axis(ax: Axes, levels: pd.Index, name: Any, of: int) -> None:
 
 # %% ../../nbs/report/05_trend_plots.ipynb #74073e00
 def remedy_name(fit: Fit, mended: Fit | None) -> str:
-    if mended is not None and not fit.batch.law.includes(mended.batch.law):
+    if mended is not None and mended.family != fit.family:
         return literal(mended.batch.law.name)
     if mended is not None and scale_of(mended).name != scale_of(fit).name:
         return f"{scale_of(mended).name} link"
