@@ -6,6 +6,7 @@ Fewer resamples than the default keep the run short. They leave the level alone,
 from functools import partial
 
 import designs
+import elsewhere
 import numpy as np
 from common import arguments, header, repeat, row
 from designs import COMPOUND, DESIGNS, clumped, correlated, districts
@@ -80,6 +81,23 @@ def beside_gof(design, target, rng):
     return {"gof": omnibus <= 0.05, "check": report.pvalue <= 0.05, "blamed": report.target == target}
 
 
+def beside_classics(truth, target, rng):
+    """For predictions, `sum_of_squares` is Spiegelhalter's z."""
+    fit = elsewhere.predictions(600, rng, truth)
+    report = pdv.check(fit, rng=rng)
+    alone = pdv.from_predictions(fit.observed[1], fit.expected[1])
+    pvalues = [pdv.hosmer_lemeshow(fit), pdv.sum_of_squares(fit), pdv.check(alone, rng=rng), report]
+    return {**{at: each.pvalue <= 0.05 for at, each in enumerate(pvalues)}, "blamed": report.target == target}
+
+
+def from_draws(truth, fault, rng):
+    found = {}
+    for spread in (0, 0.6):
+        report = pdv.check(elsewhere.simulations(rng, truth=truth, spread=spread))
+        found |= {f"found {spread}": report.pvalue <= 0.05, f"blamed {spread}": report.fault == fault}
+    return found
+
+
 FAMILIES = [
     "2-AAF",
     "Multinomial series, T = 50",
@@ -107,6 +125,21 @@ WITHOUT_REFITS = {
     ),
 }
 NULLS |= {f"{name}, without refits": partial(alarm, design, None) for name, design in WITHOUT_REFITS.items()}
+NULLS |= {name: partial(alarm, design, None) for name, design in elsewhere.TRUE_MODELS.items()}
+
+
+def table(title, trial, cases, options, *columns):
+    """Print a row for each of the cases that was asked for, and return their rates."""
+    chosen = {name: pair for name, pair in cases.items() if options.only in f"{title} {name}"}
+    rates = []
+    if chosen:
+        print()
+        header("Misfit", *columns)
+    for name, pair in chosen.items():
+        rates.append(repeat(partial(trial, *pair), options).mean())
+        row(name, *rates[-1])
+    return rates
+
 
 if __name__ == "__main__":
     options = arguments(__doc__, datasets=1000)
@@ -118,11 +151,13 @@ if __name__ == "__main__":
             row(truth, *rates[-1])
         if len(rates) == len(TRUTHS):
             row("Mean over the seven misfits", *np.mean(rates[1:], axis=0))
-    if misfits := {name: pair for name, pair in DISPERSED.items() if options.only in f"dispersed {name}"}:
-        print()
-        header("Misfit", "The frequencies alone", "`check`", "`check`, with the right target")
-        for name, pair in misfits.items():
-            row(name, *repeat(partial(beside_gof, *pair), options).mean())
+    right = "`check`, with the right target"
+    table("dispersed", beside_gof, DISPERSED, options, "The frequencies alone", "`check`", right)
+    classics = "Hosmer–Lemeshow", "Spiegelhalter", "`check`, no columns", "`check`", right
+    if len(rates := table("predictions", beside_classics, elsewhere.MISCALIBRATED, options, *classics)) > 1:
+        row("Mean", *np.mean(rates, axis=0))
+    columns = "Found, independent rows", "With the right fault", "Found, in litters", "With the right fault"
+    table("simulations", from_draws, elsewhere.WRONG_SIMULATIONS, options, *columns)
     options.datasets *= 2
     if nulls := {name: trial for name, trial in NULLS.items() if options.only in f"alarm {name}"}:
         print()

@@ -10,11 +10,11 @@ Modules:
 # %% auto #0
 __all__ = ['check', 'gof', 'Fit', 'Report', 'Result', 'InputError', 'ReliabilityWarning', 'fit_binomial', 'fit_multinomial',
            'fit_ordinal', 'fit_poisson', 'fit_loglinear', 'fit_fixed', 'fit_negative_binomial', 'fit_beta_binomial',
-           'fit_symbolic', 'from_model', 'multinomial_test', 'compound_test', 'independence_test', 'compare', 'select',
-           'partition_test', 'hosmer_lemeshow', 'stukel', 'sum_of_squares', 'lipsitz', 'pulkstenis_robinson',
-           'power_divergence', 'Power', 'Bounded', 'Gaussian', 'Phi', 'Renyi', 'SharmaMittal', 'Bhattacharyya',
-           'design', 'simulate_size', 'simulate_power', 'sample_size', 'optimal_divergence', 'datasets', 'read_table',
-           'plots', 'symbolic', 'explore']
+           'fit_symbolic', 'from_model', 'from_predictions', 'from_simulations', 'recalibrate', 'multinomial_test',
+           'compound_test', 'independence_test', 'compare', 'select', 'partition_test', 'hosmer_lemeshow', 'stukel',
+           'sum_of_squares', 'lipsitz', 'pulkstenis_robinson', 'power_divergence', 'Power', 'Bounded', 'Gaussian',
+           'Phi', 'Renyi', 'SharmaMittal', 'Bhattacharyya', 'design', 'simulate_size', 'simulate_power', 'sample_size',
+           'optimal_divergence', 'datasets', 'read_table', 'plots', 'symbolic', 'explore']
 
 # %% ../nbs/00_init.ipynb #83e15512
 import importlib as _importlib
@@ -37,6 +37,9 @@ from .families.multinomial import fit_multinomial
 from .families.negative_binomial import fit_negative_binomial
 from .families.ordinal import fit_ordinal
 from .families.poisson import fit_poisson
+from .families.predicted import from_predictions
+from .families.recalibration import recalibrate
+from .families.simulated import from_simulations
 from .files.reader import read_table
 from .inference.compound import compound_test, multinomial_test
 from .inference.gof import gof
@@ -45,7 +48,8 @@ from .inference.independence import independence_test
 from .inference.nested import compare, select
 from .inference.scores import partition_test, stukel, sum_of_squares
 from .models.fit import Fit
-from .report.check import Report, check
+from .report.check import check
+from .report.report import Report
 from .studies.eotest import optimal_divergence
 from .studies.planned import design
 from .studies.rates import simulate_power, simulate_size
@@ -62,6 +66,7 @@ _all_ = [
     "check", "gof", "Fit", "Report", "Result", "InputError", "ReliabilityWarning",
     "fit_binomial", "fit_multinomial", "fit_ordinal", "fit_poisson", "fit_loglinear", "fit_fixed",
     "fit_negative_binomial", "fit_beta_binomial", "fit_symbolic", "from_model",
+    "from_predictions", "from_simulations", "recalibrate",
     "multinomial_test", "compound_test", "independence_test", "compare", "select",
     "partition_test", "hosmer_lemeshow", "stukel", "sum_of_squares", "lipsitz", "pulkstenis_robinson",
     "power_divergence", "Power", "Bounded", "Gaussian", "Phi", "Renyi", "SharmaMittal", "Bhattacharyya",

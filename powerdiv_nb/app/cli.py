@@ -42,7 +42,7 @@ from ..data.frames import column_name
 from ..files.reader import read_source, read_table
 from ..files.sources import from_stream
 from ..models.links import LINKS
-from ..report.check import Report
+from ..report.report import Report
 
 # %% ../../nbs/app/13_cli.ipynb #7c4325f2
 _MODEL: dict[str, dict[str, Any]] = {

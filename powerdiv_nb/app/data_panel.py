@@ -58,8 +58,8 @@ from ..data import datasets
 from ..data.formula import Variable, quoted
 from ..files.reader import read_bytes, read_text
 from ..models.links import LINKS
-from ..report.check import Report
 from ..report.plots import rootogram
+from ..report.report import Report
 from ..sampling.law import MissingPart
 
 # %% ../../nbs/app/06_data_panel.ipynb #6887de49

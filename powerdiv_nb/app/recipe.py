@@ -29,7 +29,8 @@ from ..families.fixed import fit_fixed
 from ..families.refit import FITTERS
 from ..models.fit import Fit
 from ..models.summary import as_given
-from ..report.check import Report, check
+from ..report.check import check
+from ..report.report import Report
 
 # %% ../../nbs/app/02_recipe.ipynb #78ae99e9
 def _fixed_columns(formula: str, data: pd.DataFrame) -> tuple[list[str], str | None]:

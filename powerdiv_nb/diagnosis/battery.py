@@ -129,6 +129,8 @@ def _suspected(fit: Fit, suspect: Suspect) -> Member | Suspect:
 
 def _general(fit: Fit) -> list[tuple[Callable[[Suspect], Member | Suspect], Suspect]]:
     """The tests that look in no particular direction."""
+    if fit.batch.model.forecast is not None and fit.batch.ungrouped:
+        return []  # on single rows each is one more test of the calibration curve, and a poor one
     if not fit.batch.law.by_frequency:
         return [
             (partial(_omnibus, fit, Power(lam)), Suspect("power divergence", str(Power(lam))))

@@ -71,9 +71,19 @@ def _within_whole(size: Size, whole: Size, blame: Blame) -> Size:
     return size._replace(high=max(size.high, whole.share))
 
 # %% ../../nbs/diagnosis/12_extent.ipynb #ecf96ba9
-def extent(fit: Fit, findings: Findings, order: Array, blame: Blame | None, rng: np.random.Generator) -> Size:
-    """The size of the misfit. `order` ranks the members, most significant first."""
-    n_tests = len(findings.members)
+def extent(
+    fit: Fit,
+    findings: Findings,
+    order: Array,
+    blame: Blame | None,
+    rng: np.random.Generator,
+    among: int | None = None,
+) -> Size:
+    """The size of the misfit. `order` ranks the members, most significant first.
+
+    The fault was the best `among` so many, which by default is all the tests.
+    """
+    n_tests = among or len(findings.members)
     others = []
     if blame is None:
         ranked = [findings.members[at] for at in order]

@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['FEWEST_DRAWS', 'MOST_DRAWS', 'DRAWS_A_ROW', 'FEWEST', 'MOST_PARAMETERS', 'BEARABLE', 'TOO_COSTLY', 'LEAD',
-           'NO_REFITS', 'LIMITS_ONLY', 'limit_pvalue', 'work_of', 'by_limit']
+           'NO_REFITS', 'PARTLY_NORMAL', 'LIMITS_ONLY', 'limit_pvalue', 'work_of', 'by_limit']
 
 # %% ../../nbs/diagnosis/05_large.ipynb #3d113475
 from collections.abc import Sequence
@@ -57,7 +57,11 @@ def _sum_null(member: Member, z: Array, observed: float, step: float) -> Null:
 
 
 def _without_refits(
-    fit: Fit, directed: Sequence[Suspect], sums: Sequence[Member], rng: np.random.Generator
+    fit: Fit,
+    directed: Sequence[Suspect],
+    sums: Sequence[Member],
+    rng: np.random.Generator,
+    in_full: int | None,
 ) -> tuple[list[tuple[Member | Suspect, Null]], int]:
     """What becomes of each, and the number of draws."""
     batch = fit.batch
@@ -68,11 +72,13 @@ def _without_refits(
     linear = [deviation for bundle in bundles for deviation in bundle.deviations]
     whole = [np.sqrt(deviation**2 + each.variance.sum()) for deviation, each in zip(linear, parts)]
     leaps = [each.leap[:, 0] / deviation for each, deviation in zip(parts, whole)]
-    rough = rough_rows(batch, bundles, np.max(leaps, axis=0) if leaps else 0.0)
-    size = (
-        int(np.clip(DRAWS_A_ROW * fit.n_groups // max(len(rough), FEWEST_DRAWS), FEWEST_DRAWS, MOST_DRAWS))
-        - 1
-    )
+    if in_full is None:
+        rough = rough_rows(batch, bundles, np.max(leaps, axis=0) if leaps else 0.0)
+        affordable = DRAWS_A_ROW * fit.n_groups // max(len(rough), FEWEST_DRAWS)
+        size = int(np.clip(affordable, FEWEST_DRAWS, MOST_DRAWS)) - 1
+    else:
+        rough = np.arange(fit.n_groups)
+        size = in_full
     found, rests = simulated(batch, bundles, parts, rough, size, rng)
     outcomes: list[tuple[Member | Suspect, Null]] = []
     for at, member in enumerate(sums):
@@ -152,23 +158,35 @@ def _by_limits(
 
 # %% ../../nbs/diagnosis/05_large.ipynb #749a02f0
 NO_REFITS = "The data are large, so the scores were resampled without refitting."
+PARTLY_NORMAL = (
+    "The data are large, so the rows of little weight were simulated together, by their normal limit."
+)
 LIMITS_ONLY = "The data are large, so each p-value comes from its limit law, where that holds."
 
 
-def by_limit(fit: Fit, suspects: Sequence[Suspect], rng: np.random.Generator, n_jobs: int = 1) -> Findings:
-    """The findings on large data."""
-    linear = isinstance(fit.batch.model, Regression) and len(fit.batch.theta) > 0
+def by_limit(
+    fit: Fit,
+    suspects: Sequence[Suspect],
+    rng: np.random.Generator,
+    n_jobs: int = 1,
+    in_full: int | None = None,
+) -> Findings:
+    """The findings without refits. `in_full` is a number of times to draw every row, and not the rough alone."""
+    model = fit.batch.model
+    estimated = len(fit.batch.theta) > 0
+    linear = (isinstance(model, Regression) and estimated) or model.forecast is not None
     directed = [suspect for suspect in suspects if linear and suspect.directions]
     members, skipped = enlist(fit, [suspect for suspect in suspects if not (linear and suspect.directions)])
-    sums = [member for member in members if linear and member.suspect.parts]
+    sums = [member for member in members if linear and estimated and member.suspect.parts]
     outcomes, size = (
-        _without_refits(fit, directed, sums, rng) if directed or sums else ([], 2 * MOST_DRAWS - 1)
+        _without_refits(fit, directed, sums, rng, in_full) if directed or sums else ([], 2 * MOST_DRAWS - 1)
     )
-    others, notes = _by_limits(fit, [m for m in members if not (linear and m.suspect.parts)], rng, n_jobs)
+    others, notes = _by_limits(fit, [m for m in members if not any(m is each for each in sums)], rng, n_jobs)
     outcomes += others
     members, more = sorted_out([one for one, _ in outcomes])
     nulls = {id(one): null for one, null in outcomes}
     pvalues = jointly(members, [nulls[id(member)] for member in members], size, rng)
-    return Findings(
-        members, *pvalues, skipped + more, "normal", [NO_REFITS if linear else LIMITS_ONLY, *notes]
-    )
+    if in_full is not None:
+        return Findings(members, *pvalues, skipped + more, "bootstrap", notes)
+    how = LIMITS_ONLY if not linear else NO_REFITS if estimated else PARTLY_NORMAL
+    return Findings(members, *pvalues, skipped + more, "normal", [how, *notes])

@@ -149,7 +149,7 @@ class _Scores:
 
     def add(self, rows: Array, residuals: Array, steps: Array) -> None:
         white = self.bundle.white(rows)
-        self.draws += white.astype(np.float32) @ residuals
+        self.draws += white.astype(residuals.dtype, copy=False) @ residuals
         self.smooth -= white @ white.T
         self.largest = np.maximum(self.largest, (np.abs(white) * steps).max(1))
         for at, (place, length) in enumerate(zip(self.bundle.places, self.lengths)):
@@ -211,6 +211,7 @@ def simulated(
     rests = [_Rest(each, size) for each in sums]
     root = bundles[0].root
     steps = _steps(batch)
+    precision = np.float64 if len(rough) == root.shape[1] else np.float32  # with no normal part, ties matter
     stretch = max(ROUGH_CELLS // len(root), 1)
     single = batch.law.single(batch.totals).ravel()[rough]  # these are quicker to draw by themselves
     parts = [
@@ -220,8 +221,8 @@ def simulated(
     ]
     with progress("Resampling") as report:
         for done, rows in enumerate(parts, 1):
-            residuals = _residuals(batch, rows, rests, size, rng)
-            residuals /= np.where(root[:, rows] > 1e-30, root[:, rows], np.inf)[..., None].astype(np.float32)
+            residuals = _residuals(batch, rows, rests, size, rng, precision)
+            residuals /= np.where(root[:, rows] > 1e-30, root[:, rows], np.inf)[..., None].astype(precision)
             for each in scores:
                 each.add(rows, residuals.reshape(-1, size), steps[:, rows].ravel())
             report(done, len(parts))
@@ -231,12 +232,12 @@ def simulated(
 
 @np.errstate(all="ignore")
 def _residuals(
-    batch: Batch, rows: Array, rests: Sequence[_Rest], size: int, rng: np.random.Generator
+    batch: Batch, rows: Array, rests: Sequence[_Rest], size: int, rng: np.random.Generator, precision: type
 ) -> Array:
     """Those of `size` draws of some rows. The rows' parts are added to the `rests`."""
     law = batch.law.for_groups(rows)
     expected = batch.expected[:, rows]
-    out = np.empty((len(batch.tangent.space.weight), len(rows), size), np.float32)
+    out: Array = np.empty((len(batch.tangent.space.weight), len(rows), size), precision)
     exact = [(rest, np.flatnonzero(rest.parts.leap[rows])) for rest in rests]
     done = 0
     for counts in law.draws(expected, batch.portions(size, len(rows)), rng):

@@ -31,7 +31,7 @@ SAMPLED_ROWS = 2000
 SAMPLED_COUNTS = 20_000  # which leave an error of about 0.002
 
 
-def moved(before: Batch, after: Batch, parents: Array) -> float:
+def moved(before: Batch, after: Batch, parents: Array | slice) -> float:
     """The share that moves. `parents` gives each group of `after` the group of `before` that holds it."""
     fitted = (before.expected / before.totals)[:, parents] * after.totals
     return min(float(np.abs(after.expected - fitted).sum() / (2 * after.size[0])), 1.0)

@@ -20,6 +20,7 @@ from ..core.errors import InputError
 from ..core.limits import Array
 from ..core.result import LEVEL
 from ..data.calls import Call
+from ..data.calls import call as as_code
 from ..data.tables import RegressionTable
 from .battery import Findings
 from .misfit import moved, reshaped, scattered
@@ -90,12 +91,19 @@ def attempt(call: Call) -> Fit | None:
 class Remedy(NamedTuple):
     suspect: Suspect
     cure: Cure
-    call: Call
+    call: Call | None  # None for a recalibration, which has no formula
     gain: float
     df: int
     move: float = 0.0  # the share of the probability
     scale: float = 1.0  # Pearson's statistic over its df, after the cure
     leaves_spread: bool = False  # whether a wider law would still be needed
+
+    @property
+    def code(self) -> str:
+        """An expression that gives the mended fit."""
+        if self.call is not None:
+            return self.call.code
+        return as_code(f"pdv.{self.cure.function}", "fit", **dict(self.cure.options))
 
     @property
     def merit(self) -> float:
@@ -168,6 +176,7 @@ def _passes_f(remedy: Remedy, fit: Fit) -> bool:
 
 def _beside(wider: Remedy, term: Remedy, fit: Fit) -> Remedy:
     """The term, with what it gains once the law is wider."""
+    assert wider.call is not None
     both = attempt(cured(wider.call, term.cure))
     return term._replace(gain=0.0 if both is None else _gain(fit, both) - wider.gain)
 

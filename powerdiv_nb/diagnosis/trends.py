@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['SORTED', 'REFITS', 'QUICK_REFIT', 'SLOWER', 'NORMAL_REACH', 'FINE_BINS', 'FEW_VALUES', 'WINDOWS_ACROSS', 'Bins',
            'as_bins', 'scored', 'scored_variance', 'summing', 'Outcome', 'is_ordered', 'main_outcome', 'expected_under',
-           'refits_quickly', 'refitted_errors', 'trend', 'in_spreads', 'smoothed']
+           'refits_quickly', 'refitted_errors', 'trend', 'in_spreads', 'smoothed', 'calibration_curve']
 
 # %% ../../nbs/diagnosis/14_trends.ipynb #d5039dc4
 import itertools
@@ -227,12 +227,12 @@ WINDOWS_ACROSS = 3  # times n^(1/5): how many of the window's standard deviation
 
 
 def smoothed(
-    fit: Fit, values: pd.Series, mended: Fit | None, rng: np.random.Generator
+    fit: Fit, values: pd.Series, mended: Fit | None, rng: np.random.Generator, outcome: Outcome | None = None
 ) -> tuple[Outcome, pd.DataFrame]:
     """The trend along `values`, one a group. Its index holds the windows' places, or a factor's levels."""
     sizes = fit.batch.totals[:, 0]
     bins = as_bins(values, sizes, FINE_BINS, tapered=True)
-    outcome = main_outcome(fit, bins.of)
+    outcome = outcome or main_outcome(fit, bins.of)
     index = bins.axis
     windows = None
     if bins.places is not None and len(index) > FEW_VALUES:
@@ -241,3 +241,10 @@ def smoothed(
         weights = windows * (summing(bins.of, len(index)) @ sizes)
         index = weights @ bins.places / weights.sum(1)
     return outcome, trend(fit, outcome.scores, bins.of, mended, rng, windows).set_axis(index)
+
+
+def calibration_curve(fit: Fit, k: int, mended: Fit | None, rng: np.random.Generator) -> pd.DataFrame:
+    """The trend of one class along its own probabilities."""
+    batch = fit.batch
+    p = pd.Series((batch.expected[k] / batch.totals)[:, 0].round(12))
+    return smoothed(fit, p, mended, rng, Outcome("", np.eye(len(batch.counts))[[k]]))[1]

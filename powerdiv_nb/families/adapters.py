@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.display import listing
-from ..core.errors import InputError, doubted, hushed
+from ..core.errors import InputError, as_flag, doubted, hushed
 from ..core.keywords import checks_keywords
 from ..core.limits import Array
 from ..data.counts import as_counts, as_numbers
@@ -24,6 +24,7 @@ from ..data.responses import binary_response, categorical_response
 from ..data.tables import regression_table
 from .binomial import Binomial
 from powerdiv_nb.families.foreign import (
+    AS_IT_STANDS,
     Foreign,
     by_formula,
     by_matrix,
@@ -38,6 +39,7 @@ from powerdiv_nb.families.foreign import (
     with_call,
 )
 from .foreign_counts import COUNT_GLMS, COUNT_READERS, NEAREST
+from .holdout import on_new_rows
 from .multinomial import fit_multinomial
 from .ordinal import Ordinal
 from ..models.fit import Fit
@@ -248,7 +250,7 @@ def _from_sklearn(fitted: Any, X: Any, y: Any, sample_weight: Any) -> Fit:
     if X is None or y is None:
         raise InputError("scikit-learn does not keep its data. Call from_model(fitted, X, y).")
     if fitted.class_weight is not None:
-        raise unsupported("A LogisticRegression with class_weight")
+        raise unsupported("Refitting a LogisticRegression with class_weight", AS_IT_STANDS)
     frame = as_frame(X.toarray() if hasattr(X, "toarray") else X)
     if frame.shape != (len(y), fitted.n_features_in_):
         raise InputError(
@@ -284,7 +286,9 @@ def _from_sklearn(fitted: Any, X: Any, y: Any, sample_weight: Any) -> Fit:
 
 # %% ../../nbs/families/13_adapters.ipynb #45ca273a
 @checks_keywords
-def from_model(fitted: Any, X: Any = None, y: Any = None, *, sample_weight: Any = None) -> Fit:
+def from_model(
+    fitted: Any, X: Any = None, y: Any = None, *, sample_weight: Any = None, refit: bool = True
+) -> Fit:
     """Turn another library's fitted model into a `Fit`.
 
     Parameters
@@ -295,7 +299,12 @@ def from_model(fitted: Any, X: Any = None, y: Any = None, *, sample_weight: Any 
         ZeroInflatedNegativeBinomialP, or scikit-learn's LogisticRegression. A penalized fit is refitted
         without the penalty, and a negative binomial GLM with its alpha estimated.
     X, y, sample_weight : array_like
-        The training data, for scikit-learn only. Weights must be whole frequencies.
+        The training data, for scikit-learn only, or the new rows if `refit` is False. Weights must be whole
+        frequencies.
+    refit : bool
+        If False, the model's own predictions for `X` are tested against `y`, as by `from_predictions`. That
+        takes anything with `predict_proba`, and statsmodels results. The rows must be new to the model: on
+        its training rows the test is too lenient.
 
     Returns
     -------
@@ -309,6 +318,8 @@ def from_model(fitted: Any, X: Any = None, y: Any = None, *, sample_weight: Any 
     >>> pdv.from_model(result).df
     199
     """
+    if not as_flag("refit", refit):
+        return on_new_rows(fitted, X, y, sample_weight)
     if isinstance(fitted, Fit):
         return fitted
     if type(fitted).__name__ in ("LogisticRegression", "LogisticRegressionCV"):
@@ -317,8 +328,13 @@ def from_model(fitted: Any, X: Any = None, y: Any = None, *, sample_weight: Any 
         raise InputError(
             f"This {type(fitted).__name__} model has not been fitted. Pass the result of its fit()."
         )
+    if hasattr(fitted, "predict_proba"):
+        raise unsupported(f"Refitting a {type(fitted).__name__}", AS_IT_STANDS)
     if not (hasattr(fitted, "model") and hasattr(fitted.model, "endog")):
         raise unsupported(f"A fit is needed, such as fit_binomial returns, and {type(fitted).__name__}")
     if X is not None or y is not None or sample_weight is not None:
-        raise InputError("statsmodels results carry their own data. Leave out X and y, and sample_weight.")
+        raise InputError(
+            "statsmodels results carry their own data. Leave out X and y, and sample_weight, "
+            "or give refit=False to test the model on new rows."
+        )
     return _from_statsmodels(fitted)

@@ -25,6 +25,7 @@ from ..data.tables import Table
 from ..models.batch import Batch
 from ..models.fit import Fit, fit_model
 from ..models.model import Layout, Model
+from ..models.probes import class_blocks
 from ..models.solver import Objective
 from ..models.tangent import Block
 from ..sampling.law import Law
@@ -43,6 +44,16 @@ class Fixed(Model):
     @property
     def has_offset(self) -> bool:
         return True  # log π is all offset
+
+    @property
+    def forecast(self) -> Array | None:
+        return self.known[..., 0] if self.known.shape[1] > 1 else None  # one sample has no curve to draw
+
+    def covariate_blocks(self, batch: Batch) -> Sequence[Block]:
+        return class_blocks(batch)
+
+    def risk(self, p: Array) -> tuple[Array, int]:
+        return p[0] if len(p) == 2 else p[1:].sum(0), 2 * (len(p) - 1)  # no estimate uses up two bins
 
     def title(self, formula: str) -> str:
         return "Known probabilities"

@@ -28,6 +28,7 @@ from .choice import automatic
 from .frequencies import Classes, classes_of, is_blurred, own_classes
 from .methods import METHODS, Answer, Question
 from .nulls import refutation, reproduced
+from .replay import by_replay
 from ..models.fit import NOT_CONVERGED, Fit, cell_names
 
 # %% ../../nbs/inference/11_gof.ipynb #aaf14b92
@@ -37,6 +38,11 @@ def testable(fit: Any) -> Fit:
     if ours.planned:
         raise InputError(
             "A design has no counts to test. Use it with simulate_size, simulate_power or sample_size."
+        )
+    if ours.batch.model.simulations is not None:
+        raise InputError(
+            "This assumes independent rows, and a model from its simulations need not have them. "
+            "Use check or gof, and the report's plot()."
         )
     if not ours.batch.converged[0]:
         raise InputError(NOT_CONVERGED)
@@ -223,6 +229,8 @@ def gof(
     >>> result.method, round(result.statistic, 3), round(result.z, 3)
     ('bootstrap', 14.986, 1.72)
     """
+    if (fit := from_model(fit)).batch.model.simulations is not None:
+        return by_replay(fit, divergence, alternative, method=method, sampling=sampling, table=table)
     question = ask(
         testable(fit),
         divergence,

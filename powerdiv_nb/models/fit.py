@@ -236,7 +236,7 @@ class Fit(Shown):
         paragraphs = []
         notes = list(self.notes)
         try:
-            paragraphs.append(self._facts())
+            paragraphs.append(self.batch.model.facts(self.batch) or self._facts())
             table[error] = np.sqrt(np.diag(self.cov_params))
         except MissingPart as missing:
             notes.append(f"Some figures are left out, because {missing.reason}.")

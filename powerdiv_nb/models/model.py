@@ -19,6 +19,7 @@ from ..core.errors import InputError
 from ..core.limits import Array
 from ..data.lags import History
 from ..data.plans import Plan
+from ..data.simulations import Draws
 from ..data.tables import Table
 from .solver import Bounds, Objective
 from .tangent import Block, inverse_information
@@ -96,6 +97,7 @@ class Model(ABC):
     canonical = False  # whether log μ is linear in θ, up to the groups' totals and an offset
     estimator: Divergence = Power(0)
     history: History | None = None  # only if a lagged response is a covariate
+    simulations: Draws | None = None  # only if it is known by its draws alone
     plan_options: ClassVar[tuple[str, ...]] = ()  # the keywords of `design` that apply
     only_link: str | None = None  # the name of its link, if it has just one
 
@@ -152,6 +154,10 @@ class Model(ABC):
 
     # What is reported of a single fit
 
+    def facts(self, batch: "Batch") -> str:
+        """What to print in the place of the deviance and its df, if those would mean nothing."""
+        return ""
+
     def remarks(self, batch: "Batch") -> list[str]:
         """Notes on an estimate that lies on the model's boundary."""
         return []
@@ -201,6 +207,11 @@ class Model(ABC):
         return len(batch.theta)
 
     # Its own ways of failing
+
+    @property
+    def forecast(self) -> Array | None:
+        """Probabilities of shape (K, J) that were given for these rows, if it is judged by their calibration."""
+        return None
 
     def suspects(self, table: Any) -> list[Suspect]:
         return []

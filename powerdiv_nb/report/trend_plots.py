@@ -94,26 +94,24 @@ def headed(ax: Axes, title: str, legend: str | None = None) -> Axes:
 MOST_LEVELS = 16
 
 
-def _along_numbers(ax: Axes, frame: pd.DataFrame, name: Any, remedy: str) -> None:
+def _along_numbers(ax: Axes, frame: pd.DataFrame, name: Any, remedy: str, envelope: str) -> None:
     x = frame.index.to_numpy()
     marker = "o" if len(x) <= 2 * FEW_VALUES else ""
     ax.plot(x, frame["observed"], marker=marker, markersize=4.5, color=BLUE, label="observed", zorder=3)
-    ax.fill_between(
-        x, frame["low"], frame["high"], color=GREY, alpha=0.2, linewidth=0, label="fit, 95% envelope"
-    )
+    ax.fill_between(x, frame["low"], frame["high"], color=GREY, alpha=0.2, linewidth=0, label=envelope)
     ax.plot(x, frame["fitted"], color=GREY, linewidth=1)
     if "mended" in frame:
         ax.plot(x, frame["mended"], "--", color=GREEN, label=remedy, zorder=4)
     number_axis(ax, x, name)
 
 
-def _along_levels(ax: Axes, frame: pd.DataFrame, name: Any, remedy: str) -> None:
+def _along_levels(ax: Axes, frame: pd.DataFrame, name: Any, remedy: str, envelope: str) -> None:
     distance = ((frame["observed"] - frame["fitted"]).abs() / frame["spread"]).fillna(0).to_numpy()
     shown = frame.iloc[np.sort(np.argsort(-distance)[:MOST_LEVELS])]
     x = np.arange(len(shown))
     ax.plot(x, shown["observed"], "o", color=BLUE, label="observed", zorder=3)
     heights = shown["high"] - shown["low"]
-    ax.bar(x, heights, 0.6, shown["low"], color=GREY, alpha=0.2, label="fit, 95% envelope")
+    ax.bar(x, heights, 0.6, shown["low"], color=GREY, alpha=0.2, label=envelope)
     ax.hlines(shown["fitted"], x - 0.3, x + 0.3, color=GREY, linewidth=1)
     if "mended" in shown:
         ax.hlines(shown["mended"], x - 0.3, x + 0.3, color=GREEN, linestyle="--", label=remedy)
@@ -121,10 +119,12 @@ def _along_levels(ax: Axes, frame: pd.DataFrame, name: Any, remedy: str) -> None
     level_axis(ax, shown.index, name, len(frame))
 
 
-def draw_rates(ax: Axes, frame: pd.DataFrame, name: Any, outcome: str, remedy: str) -> Axes:
+def draw_rates(
+    ax: Axes, frame: pd.DataFrame, name: Any, outcome: str, remedy: str, envelope: str = "fit, 95% envelope"
+) -> Axes:
     """A trend along the variable `name`, as it is."""
     along = _along_levels if isinstance(frame.index, pd.CategoricalIndex) else _along_numbers
-    along(ax, frame, name, remedy)
+    along(ax, frame, name, remedy, envelope)
     ax.set_ylabel(literal(outcome))
     return ax
 

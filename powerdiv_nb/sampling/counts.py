@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['SLOPE_STEP', 'SLOPE_TOLERANCE', 'NEGLIGIBLE', 'MOST_TERMS', 'BLOCK_TERMS', 'MASS_TOLERANCE', 'CountSpace',
-           'count_nodes', 'CountLaw']
+           'count_nodes', 'RowPearson', 'CountLaw']
 
 # %% ../../nbs/sampling/03_counts.ipynb #63506fc6
 from collections.abc import Iterator
@@ -145,8 +145,8 @@ class _Deviance(Divergence):
 
 
 @dataclass(frozen=True)
-class _Pearson(Divergence):
-    law: "CountLaw"
+class RowPearson(Divergence):
+    law: Law
 
     def rough(self, observed: Array, expected: Array) -> Array:
         return np.fmax(np.square(observed - expected) / self.law.variance(expected), 0)
@@ -235,7 +235,7 @@ class CountLaw(Law):
 
     @property
     def pearson(self) -> Divergence:
-        return _Pearson(self)
+        return RowPearson(self)
 
     def cell_moments(self, divergence: Divergence, expected: Array, quick: bool) -> CellMoments:
         if self.parameters:
