@@ -101,13 +101,34 @@ def simulations(rng, draw=poisson, truth=None, groups=40, size=8, **model):
 
 
 def posterior(size, rng):
-    """Posterior predictive draws of a gamma-Poisson model, with an effect for each litter of these very rows."""
+    """Posterior predictive draws of a gamma-Poisson model, with an effect for each of these litters."""
     data = litters(rng, 320 // size, size)
     litter = data.litter.cat.codes.to_numpy()
     base = np.exp(1 + 0.4 * data.x.to_numpy())
     y = rng.poisson(base * rng.gamma(3, 1 / 3, 320 // size)[litter])
     effects = rng.gamma(3 + np.bincount(litter, y), 1 / (3 + np.bincount(litter, base)), (DRAWS, 320 // size))
     return pdv.from_simulations(y, rng.poisson(base * effects[:, litter]), data=data)
+
+
+def disease_map(rng):
+    """The same for 200 districts, with an effect for each. The rural ones are far smaller."""
+    data = pd.DataFrame({"rural": rng.random(200) < 0.3, "x": rng.normal(size=200)})
+    data["size"] = rng.lognormal(np.where(data.rural, 0, 4), 1)
+    base = data["size"].to_numpy()
+    y = rng.poisson(base * rng.gamma(5, 1 / 5, 200))
+    return pdv.from_simulations(
+        y, rng.poisson(base * rng.gamma(5 + y, 1 / (5 + base), (DRAWS, 200))), data=data
+    )
+
+
+def binary_posterior(size, rng):
+    """The same for yes-or-no outcomes, whose chance in each litter has a beta distribution."""
+    data = litters(rng, 320 // size, size)
+    litter = data.litter.cat.codes.to_numpy()
+    y = rng.binomial(1, rng.beta(1, 2, 320 // size)[litter])
+    events = np.bincount(litter, y)
+    chances = rng.beta(1 + events, 2 + size - events, (DRAWS, len(events)))
+    return pdv.from_simulations(y, rng.binomial(1, chances[:, litter]), data=data)
 
 
 def fitted_poisson(rng):
@@ -137,8 +158,10 @@ TRUE_MODELS = {
     "Simulations, binary, litters, about 10 events": partial(simulations, draw=binary, level=-4.1, spread=1),
     "Simulations, 3 classes, litters": partial(simulations, draw=three_classes),
     "Simulations from a Poisson fit to the same rows": fitted_poisson,
-    "Simulations from a posterior, litters of 4": partial(posterior, 4),
+    "Simulations from a posterior, litters of 8": partial(posterior, 8),
+    "Simulations from a posterior, binary, litters of 4": partial(binary_posterior, 4),
     "Simulations from a posterior, an effect for each row": partial(posterior, 1),
+    "Simulations from a posterior, an effect for each of unequal districts": disease_map,
 }
 
 

@@ -84,9 +84,10 @@ def beside_gof(design, target, rng):
 def beside_classics(truth, target, rng):
     """For predictions, `sum_of_squares` is Spiegelhalter's z."""
     fit = elsewhere.predictions(600, rng, truth)
-    report = pdv.check(fit, rng=rng)
+    check = partial(pdv.check, n_resamples=1999, rng=rng)
+    report = check(fit)
     alone = pdv.from_predictions(fit.observed[1], fit.expected[1])
-    pvalues = [pdv.hosmer_lemeshow(fit), pdv.sum_of_squares(fit), pdv.check(alone, rng=rng), report]
+    pvalues = [pdv.hosmer_lemeshow(fit), pdv.sum_of_squares(fit), check(alone), report]
     return {**{at: each.pvalue <= 0.05 for at, each in enumerate(pvalues)}, "blamed": report.target == target}
 
 
@@ -125,7 +126,10 @@ WITHOUT_REFITS = {
     ),
 }
 NULLS |= {f"{name}, without refits": partial(alarm, design, None) for name, design in WITHOUT_REFITS.items()}
-NULLS |= {name: partial(alarm, design, None) for name, design in elsewhere.TRUE_MODELS.items()}
+NULLS |= {  # a given number of resamples would simulate long data in full, which the default does not
+    name: partial(alarm, design, None if "30,000" in name else 499)
+    for name, design in elsewhere.TRUE_MODELS.items()
+}
 
 
 def table(title, trial, cases, options, *columns):

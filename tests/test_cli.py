@@ -13,7 +13,8 @@ import pytest
 
 import powerdiv_nb as pdv
 from powerdiv_nb.app import serve
-from powerdiv_nb.app.cli import advice_in_flags, main
+from powerdiv_nb.app.cli import main
+from powerdiv_nb.app.console import advice_in_flags
 from powerdiv_nb.report.check import check
 
 MICE = ["mice.csv", "tumours ~ dose", "--trials", "mice"]

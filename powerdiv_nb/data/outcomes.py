@@ -49,7 +49,8 @@ def shared_index(n_rows: int, **pieces: Any) -> pd.Index:
     for name, piece in pieces.items():
         if piece is not None and len(piece) != n_rows:
             raise InputError(
-                f"{first} has {plural(n_rows, 'row')}, but {name} has {len(piece):,}. They must be the same rows."
+                f"{first} has {plural(n_rows, 'row')}, but {name} has {len(piece):,}. "
+                "They must be the same rows."
             )
     indexes = {
         name: each.index for name, each in pieces.items() if isinstance(each, pd.Series | pd.DataFrame)
@@ -94,9 +95,7 @@ def filled(column: pd.Series, notes: list[str]) -> pd.Series:
     return plain.fillna(value)
 
 # %% ../../nbs/data/25_outcomes.ipynb #3427c203
-MOST_COLUMNS = (
-    200  # looked in; each brings three tests, and a wider frame is seldom one of readable variables
-)
+MOST_COLUMNS = 200  # each brings three tests, and a wider frame is seldom one of readable variables
 GLANCE = 1000  # rows, in which nearly every column shows that it is no copy
 
 
@@ -165,7 +164,7 @@ def side_columns(
     frame: pd.DataFrame | None, outcomes: pd.Series, copies: Array, notes: list[str]
 ) -> tuple[dict[str, pd.Series], dict[str, str]]:
     """The columns to look in, and why not the others. `copies` has a line for each class's predictions."""
-    columns = {}
+    columns: dict[str, pd.Series] = {}
     unused = {}
     for name, column in () if frame is None else frame.items():
         reason = TOO_MANY if len(columns) == MOST_COLUMNS else _why_not(column, outcomes, copies)

@@ -6,7 +6,7 @@
 __all__ = ['BLOCK', 'FEWEST_AT_ONCE', 'FEWEST_DRAWS', 'FOLLOWS', 'Draws', 'as_draws', 'read_simulations']
 
 # %% ../../nbs/data/27_simulations.ipynb #f3fd45dd
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -54,6 +54,10 @@ class Draws(NamedTuple):
         for some in _stretches(*self.simulated.shape):
             yield self.simulated[some]
 
+    def mean(self, measure: Callable[[Array], Array]) -> Array:
+        """Over the data and the draws. The measure of a block keeps its last two axes."""
+        return np.asarray(sum(measure(block).sum(-2, dtype=float) for block in self.blocks())) / self.size
+
     def cells(self, block: Array) -> Array:
         """A block as counts, with the shape (categories, some, rows)."""
         return block == np.arange(self.n_classes)[:, None, None] if self.n_classes else block[None]
@@ -87,8 +91,8 @@ def as_draws(simulations: Any, n_rows: int) -> Array:
         )
     if len(array) < FEWEST_DRAWS:
         raise InputError(
-            f"There are too few draws: with {len(array)}, no p-value could be below {1 / (len(array) + 1):.2g}. "
-            f"Simulate at least {FEWEST_DRAWS}, and preferably 1,000."
+            f"There are too few draws: with {len(array)}, no p-value could be below "
+            f"{1 / (len(array) + 1):.2g}. Simulate at least {FEWEST_DRAWS}, and preferably 1,000."
         )
     return array
 

@@ -126,7 +126,8 @@ def diagnose(
     blame = blamed(fit, where.fit, findings, rng) if pvalue <= LEVEL else None
     order = ranked(findings, blame)
     size = extent(where.fit, findings, order, blame, rng)
-    mended = refit(blame.remedies[0].call) if blame is not None and blame.remedies else None
+    best = blame.remedies[0].call if blame is not None and blame.remedies else None
+    mended = None if best is None else refit(best)
     notes = [*cautions(fit), *where.notes]
     found = Diagnosis(where, findings, pvalue, order, size, is_slight(fit, size), blame, mended, notes)
     if not again or blame is None or mended is None or blame.suspect.fault != "outlier":

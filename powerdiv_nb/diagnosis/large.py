@@ -171,7 +171,7 @@ def by_limit(
     n_jobs: int = 1,
     in_full: int | None = None,
 ) -> Findings:
-    """The findings without refits. `in_full` is a number of times to draw every row, and not the rough alone."""
+    """The findings without refits. `in_full` is a number of times to draw every row, rough or not."""
     model = fit.batch.model
     estimated = len(fit.batch.theta) > 0
     linear = (isinstance(model, Regression) and estimated) or model.forecast is not None

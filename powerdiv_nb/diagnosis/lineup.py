@@ -38,7 +38,7 @@ class Lineup:
 
     @cached_property
     def root_mean(self) -> Array:
-        return sum(np.sqrt(block, dtype=float).sum(0) for block in self.draws.blocks()) / self.draws.size
+        return self.draws.mean(lambda block: np.sqrt(block, dtype=float))
 
     @cached_property
     def root_spread(self) -> Array:

@@ -80,7 +80,7 @@ def recalibration(terms: Terms) -> Cure:
 
 
 def _rungs(scale: Scale) -> list[Suspect]:
-    wrong = {
+    wrong: dict[str, tuple[str, Callable[[Scale, Batch], list[Block]]]] = {
         "level": ("the predictions are too high or too low on average", _level),
         "slope": ("the predictions are too extreme or too timid", _slope),
         "level and slope": ("the predictions need a new level and slope", _both),

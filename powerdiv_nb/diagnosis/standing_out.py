@@ -31,6 +31,7 @@ class Look(NamedTuple):
     side: Literal["greater", "both", "distance"] = "distance"
     basis: Array | None = None  # orthonormal directions, if the measure is the errors' coordinates on them
     groups: sparse.csr_array | None = None  # or these, if it is their sum of squares between groups
+    fragile: bool = False  # whether effects that were fitted to these rows would set it off
 
 # %% ../../nbs/diagnosis/22_standing_out.ipynb #bb63e986
 def total_error(some: Members) -> Array:
@@ -128,7 +129,8 @@ def _of_means(lineup: Lineup, means: Probe | None) -> list[Look | Suspect]:
         assert isinstance(look, Look) and look.basis is not None
         found.append(look._replace(measure=partial(_opposed, look.basis), side="greater"))
     curve = Suspect("curve", "curve", "the counts bend away from the model's means", "Try another link")
-    return found + _pattern(lineup, curve._replace(fault="calibration"), [ones, line], means.bends(means.x))
+    bent = _pattern(lineup, curve._replace(fault="calibration"), [ones, line], means.bends(means.x))
+    return found + [look._replace(fragile=True) for look in bent if isinstance(look, Look)]
 
 
 def probe_of_means(lineup: Lineup) -> Probe | None:
@@ -207,7 +209,8 @@ def _of_column(lineup: Lineup, probe: Probe, n_columns: int) -> list[Look | Susp
             "changing spread", name, finding, f"Let the dispersion depend on {name}", variables=(name,)
         )
         suspect = suspect._replace(fault="dispersion", weight=1 / n_columns)
-        found.append(Look(suspect, partial(_changing_spread, line - line.mean(1, keepdims=True))))
+        centred = line - line.mean(1, keepdims=True)
+        found.append(Look(suspect, partial(_changing_spread, centred), fragile=True))
     return found
 
 

@@ -186,7 +186,7 @@ def _wild(fit: Fit, findings: Findings, blame: Blame) -> Aside | None:
         if member.suspect is SURPRISE and adjusted <= LEVEL:
             case = max((remedy.gain for remedy in blame.remedies), default=0)
             if member.statistic > case / 2 and blame.suspect.fault != "clustering":
-                return Aside(chances(fit.batch).argmin(keepdims=True), member.statistic, pvalue, adjusted)
+                return Aside(np.array([chances(fit.batch).argmin()]), member.statistic, pvalue, adjusted)
     return None
 
 

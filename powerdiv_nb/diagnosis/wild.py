@@ -150,7 +150,7 @@ def wild_row(fit: Fit, best: Remedy | None) -> Wild | None:
         return _wild_cell(fit, fit.table)
     removals = [] if fit.call is None else [_removal(fit, *each) for each in _suspected_rows(fit)]
     wild = max(filter(None, removals), key=lambda each: (each.absurd, each.remedy.gain), default=None)
-    if wild is None or best is None:
+    if wild is None or best is None or best.call is None:
         return wild
     mended = attempt(best.call)
     if mended is None or (both := attempt(best.call.without(wild.row))) is None:

@@ -210,7 +210,7 @@ class Model(ABC):
 
     @property
     def forecast(self) -> Array | None:
-        """Probabilities of shape (K, J) that were given for these rows, if it is judged by their calibration."""
+        """Given probabilities of shape (K, J), if the model is judged by their calibration."""
         return None
 
     def suspects(self, table: Any) -> list[Suspect]:

@@ -79,7 +79,7 @@ def gained(remedy: Remedy) -> str:
 
 def _to_type(remedy: Remedy) -> str:
     cure = remedy.cure
-    if remedy.suspect.fault == "clustering":
+    if remedy.suspect.fault == "clustering" and remedy.call is not None:
         return f"A mixed model or GEE would spend fewer parameters, or try {remedy.call.formula.strip()}"
     options = ", ".join(f"{name}={value!r}" for name, value in cure.options)
     return f"Try {cure.formula or cure.function or options}"

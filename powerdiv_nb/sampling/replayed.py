@@ -6,6 +6,7 @@
 __all__ = ['replayed', 'simulated_means']
 
 # %% ../../nbs/sampling/15_replayed.ipynb #ab57d100
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -33,20 +34,17 @@ class _Replayed(Law):
     def __init__(self, stored: Draws) -> None:
         self.stored = stored
 
+    def _averaged(self, measure: Callable[[Array], Array]) -> Array:
+        """The mean of a function of the cells, over the data and the draws, with the shape (K, J, 1)."""
+        return self.stored.mean(lambda block: measure(self.stored.cells(block)))[..., None]
+
     @cached_property
     def mean(self) -> Array:
-        """With the shape (K, J, 1)."""
-        stored = self.stored
-        return (
-            sum(stored.cells(block).sum(1, dtype=float) for block in stored.blocks())[..., None] / stored.size
-        )
+        return self._averaged(lambda cells: cells)
 
     @cached_property
     def _variance(self) -> Array:
-        stored = self.stored
-        centre = self.mean.swapaxes(1, 2)
-        squares = sum(np.square(stored.cells(block) - centre).sum(1) for block in stored.blocks())
-        return squares[..., None] / stored.size
+        return self._averaged(lambda cells: np.square(cells - self.mean.swapaxes(1, 2)))
 
     def variance(self, expected: Array) -> Array:
         return self._variance
@@ -56,14 +54,10 @@ class _Replayed(Law):
         return self.stored.cells(chosen).swapaxes(1, 2).astype(float)
 
     def tails(self, counts: Array, expected: Array, totals: Array) -> tuple[Array, Array, Array]:
-        stored = self.stored
-        fewer, same = (
-            sum(compare(stored.cells(block), counts.swapaxes(1, 2)).sum(1) for block in stored.blocks())[
-                ..., None
-            ]
-            for compare in (np.less, np.equal)
-        )
-        return fewer / stored.size, same / stored.size, (stored.size - fewer - same) / stored.size
+        seen = counts.swapaxes(1, 2)
+        fewer = self._averaged(lambda cells: cells < seen)
+        same = self._averaged(lambda cells: cells == seen)
+        return fewer, same, np.maximum(1 - fewer - same, 0)
 
     def space(self, counts: Array, expected: Array) -> Space:
         return _Margins(counts, expected, self._variance)
