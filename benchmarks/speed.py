@@ -132,6 +132,53 @@ def series_check(rng):
     return check_beside(fit, lambda: smf.mnlogit("y ~ C(last) + x", lagged))
 
 
+def prediction_data(rows, planted, rng):
+    """Outcomes, predictions and ten columns. The misfit is a wrong slope, and a curve in one column."""
+    data, right, eta = frame(rows, 10, rng)
+    truth = eta + planted * (0.05 * data.x0**2 - 0.1 * eta)
+    return rng.binomial(1, expit(truth)), expit(eta), data
+
+
+def validated(y, p, data):
+    return pdv.check(pdv.from_predictions(y, p, data=data), rng=0)
+
+
+def predictions_beside_logit(planted, rng):
+    y, p, data = prediction_data(1_000_000, planted, rng)
+    x = sm.add_constant(data.to_numpy())
+    formula = "y ~ " + " + ".join(data.columns)
+    work = partial(validated, y, p, data)
+    ours, *peers = in_turns(
+        [work, lambda: sm.Logit(y, x).fit(disp=0), lambda: smf.logit(formula, data.assign(y=y)).fit(disp=0)],
+        5,
+    )
+    ratios = (f"{ours / peer:.1f}" for peer in peers)
+    return work().fault or "none", shown(ours), *ratios, peak_megabytes(work)
+
+
+def simulation_data(draws, rows, rng, dtype=np.int64):
+    """Counts with extra zeros, and draws that lack them, with a random effect and five columns."""
+    data, _, eta = frame(rows, 4, rng)
+    group = rng.integers(rows // 50, size=rows)
+    simulations = np.empty((draws + 1, rows), dtype)
+    for each in simulations:
+        each[:] = rng.poisson(np.exp(1 + eta / 2 + rng.normal(0, 0.3, rows // 50)[group]))
+    observed = simulations[0] * (rng.random(rows) > 0.05)
+    return observed, simulations[1:], data.assign(group=pd.Categorical(group))
+
+
+def compared(observed, simulations, data):
+    return pdv.check(pdv.from_simulations(observed, simulations, data=data))
+
+
+def simulations_memory(dtype, rng):
+    problem = simulation_data(1000, 100_000, rng, dtype)
+    size = problem[1].nbytes / 1e6
+    work = partial(compared, *problem)
+    more = float(peak_megabytes(work).replace(",", ""))
+    return shown(seconds(work, 1)), f"{size:,.0f}", f"{more:,.0f}", f"{1 + more / size:.2f}"
+
+
 def table_data(levels, rng):
     codes = np.indices((levels,) * 6).reshape(6, -1)
     data = pd.DataFrame({name: np.array(list("pqrstuvwxy"))[code] for name, code in zip("abcdef", codes)})
@@ -232,6 +279,15 @@ GROWTH = {
     "Bartlett, 10⁴ → 10⁵ groups": lambda size, rng: with_groups(10_000 * size, 40, rng, method="bartlett"),
     "Case D, 10⁴ → 10⁵ samples": with_samples,
     "Loglinear fit, 7⁶ → 10⁶ cells": with_cells,
+    "Predictions, 10⁵ → 10⁶ rows × 10, with misfit": lambda size, rng: partial(
+        validated, *prediction_data(100_000 * size, True, rng)
+    ),
+    "Simulations, 1,000 draws of 10⁴ → 10⁵ rows": lambda size, rng: partial(
+        compared, *simulation_data(1000, 10_000 * size, rng)
+    ),
+    "Simulations, 1,000 → 10,000 draws of 10⁴ rows": lambda size, rng: partial(
+        compared, *simulation_data(1000 * size, 10_000, rng)
+    ),
 }
 
 
@@ -248,9 +304,9 @@ def shown(duration):
     return f"{duration * scale:.3g} {unit}"
 
 
-def in_turns(works):
+def in_turns(works, turns=9):
     """The median time of each, by the clock. They take turns, so that a busy machine slows all alike."""
-    return np.median([[timeit.timeit(work, number=1) for work in works] for _ in range(9)], axis=0)
+    return np.median([[timeit.timeit(work, number=1) for work in works] for _ in range(turns)], axis=0)
 
 
 def reading(kind, megabytes):
@@ -278,6 +334,17 @@ def main(only):
         if only in f"checking {name}":
             fault, ours, theirs = measure(np.random.default_rng(0))
             row(name, fault, shown(ours), shown(theirs), f"{ours / theirs:.1f}")
+    print()
+    columns = "Fault named", "Time", "In `Logit` fits of an array", "In formula fits", "Peak memory, MB"
+    header("1,000,000 predictions × 10 columns", *columns)
+    for name, planted in OUTCOMES.items():
+        if only in f"predictions {name}":
+            row(name.capitalize(), *predictions_beside_logit(planted, np.random.default_rng(0)))
+    print()
+    header("1,000 draws of 100,000 rows", "Time", "The draws, MB", "Peak beyond them, MB", "Total ÷ draws")
+    for dtype in ("int64", "int32", "uint8"):
+        if only in f"simulations {dtype}":
+            row(dtype, *simulations_memory(dtype, np.random.default_rng(0)))
     print()
     header(
         "File",

@@ -238,6 +238,10 @@ def read_predictions(
     index = shared_index(len(outcomes), **{name: with_index(*pair) for name, pair in pieces.items()})
     keep = _complete(outcomes.set_axis(index), frame, notes)
     outcomes = outcomes.set_axis(index)[keep]
+    if (
+        outcomes.dtype.kind == "f" and not keep.all() and (outcomes % 1 == 0).all()
+    ):  # floats only for the gaps
+        outcomes = outcomes.astype(np.int64)
     p = as_probabilities(frame.set_axis(index)[keep], notes)
     if np.isin(p, (0, 1)).all():
         raise InputError(

@@ -31,6 +31,7 @@ class Look(NamedTuple):
     side: Literal["greater", "both", "distance"] = "distance"
     basis: Array | None = None  # orthonormal directions, if the measure is the errors' coordinates on them
     groups: sparse.csr_array | None = None  # or these, if it is their sum of squares between groups
+    within: sparse.csr_array | None = None  # the groups, if it is the scatter within them
     fragile: bool = False  # whether effects that were fitted to these rows would set it off
 
 # %% ../../nbs/diagnosis/22_standing_out.ipynb #bb63e986
@@ -173,7 +174,8 @@ def _of_groups(lineup: Lineup, probe: Probe, n_columns: int) -> list[Look]:
     if lineup.are_counts:
         finding = f"the counts vary more than the model allows within each {name}"
         suspect = Suspect("dispersion within", name, finding, _MORE_VARIATION, fault="dispersion")
-        found.append(Look(suspect._replace(weight=1 / n_columns**0.5), partial(_within, groups), "greater"))
+        suspect = suspect._replace(weight=1 / n_columns**0.5)
+        found.append(Look(suspect, partial(_within, groups), "greater", within=groups))
     return found
 
 # %% ../../nbs/diagnosis/22_standing_out.ipynb #606d078f

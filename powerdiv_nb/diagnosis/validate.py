@@ -166,7 +166,9 @@ def _blamed(recalibrator: Recalibrator, findings: Findings) -> tuple[Blame, list
         fault = "clustering" if member.suspect.test == "clustering" else member.suspect.fault
         member = member._replace(suspect=member.suspect._replace(fault=fault))
         return Blame(member.suspect, member=member), parts
-    best, *_ = remedies = _in_order(remedies)
+    best, *others = _in_order(remedies)
+    objecting = {member.suspect.variables for member in significant(findings)}
+    remedies = [best, *(each for each in others if each.suspect.variables in {(), *objecting})]
     if clustered := _clustered(findings, recalibrator(terms_of(best.cure)), best.evidence):
         return Blame(clustered.suspect, member=clustered), parts
     return Blame(best.suspect, remedies), parts

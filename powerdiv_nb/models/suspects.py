@@ -4,8 +4,8 @@
 
 # %% auto #0
 __all__ = ['Build', 'CLIPPED', 'LONG_TAIL', 'GLANCE', 'PIECES', 'SKEWED', 'MOST_PAIRED', 'MOST_COLUMNS', 'TOO_WIDE', 'TAILS',
-           'Feature', 'tamed', 'number_feature', 'factor_feature', 'features', 'added', 'missing', 'bends',
-           'interactions', 'memory', 'earlier_responses', 'missing_terms', 'wrong_link']
+           'Feature', 'tame_range', 'tamed', 'number_feature', 'factor_feature', 'features', 'added', 'missing',
+           'bends', 'interactions', 'memory', 'earlier_responses', 'missing_terms', 'wrong_link']
 
 # %% ../../nbs/models/14_suspects.ipynb #9ea50a01
 import itertools
@@ -60,14 +60,21 @@ CLIPPED = 0.01  # of the rows, at each end
 LONG_TAIL = 3
 
 
-def tamed(x: Array) -> Array:
-    """The values, with any long tail clipped."""
-    least, low, middle, high, most = points(np.sort(x), [0, CLIPPED, 0.5, 1 - CLIPPED, 1])
+def tame_range(ordered: Array) -> tuple[float, float]:
+    """The least and the greatest of some sorted values, short of any long tail."""
+    least, low, middle, high, most = points(ordered, [0, CLIPPED, 0.5, 1 - CLIPPED, 1])
     if not 0 < LONG_TAIL * (middle - low) < middle - least:
         low = least
     if not 0 < LONG_TAIL * (high - middle) < most - middle:
         high = most
-    return x if (low, high) == (least, most) else x.clip(low, high)
+    return low, high
+
+
+def tamed(x: Array) -> Array:
+    """The values, with any long tail clipped."""
+    ordered = np.sort(x)
+    low, high = tame_range(ordered)
+    return x if (low, high) == (ordered[0], ordered[-1]) else x.clip(low, high)
 
 
 def number_feature(name: str, code: str, x: Array, alias: str = "") -> Feature:

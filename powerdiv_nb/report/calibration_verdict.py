@@ -12,6 +12,7 @@ import pandas as pd
 
 from ..core.display import listing, plural
 from ..diagnosis.blame import Blame
+from ..diagnosis.culprit import significant
 from ..diagnosis.miscalibration import chances
 from ..diagnosis.performance import bands, bands_of_risk, classes_by_misfit, slopes_in, subgroups
 from ..diagnosis.validate import Aside, Validation
@@ -105,9 +106,10 @@ CLUSTERED = (
 def _finding(validation: Validation, blame: Blame) -> str:
     if blame.suspect.variables:
         finding = _of_column(validation, blame)
-        if not (blame.remedies and "slope" in validation.parts) or blame.suspect.test == "slope by":
-            return finding
-        return f"{finding}. Overall they also {_of_slope(validation.slope)}"
+        objecting = {member.suspect.test for member in significant(validation.diagnosis.findings)}
+        if "slope" in objecting and "slope" in validation.parts and blame.suspect.test != "slope by":
+            return f"{finding}. Taken together, they {_of_slope(validation.slope)}"
+        return finding
     wrong, illustration = _miscalibration(validation)
     others = [each.suspect.target for each in blame.remedies if each.suspect.variables]
     also = f". Beyond that, their error depends on {listing(others)}" if others else ""

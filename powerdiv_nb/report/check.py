@@ -19,8 +19,8 @@ from ..core.keywords import checks_keywords
 from ..core.limits import Seed
 from ..core.parallel import as_generator, as_jobs
 from ..data.outcomes import RowTable
+from ..diagnosis.accounting import Comparison, compare_with_draws, wild_rows
 from ..diagnosis.diagnose import Diagnosis, Refuted, Untestable, diagnose
-from ..diagnosis.exchangeable import Comparison, compare_with_draws, wild_rows
 from ..diagnosis.remedies import WIDER, Remedy
 from ..diagnosis.validate import Validation, validate
 from ..families.adapters import from_model

@@ -21,7 +21,7 @@ from matplotlib.figure import Figure
 from ..core.errors import hushed
 from ..data.contingency import ContingencyTable
 from ..data.tables import RegressionTable
-from ..diagnosis.exchangeable import Comparison
+from ..diagnosis.accounting import Comparison
 from ..diagnosis.performance import classes_by_misfit
 from ..diagnosis.scatter import has_frequencies, zeros_along
 from ..inference.gof import impossible_cells, nothing_to_test
@@ -117,7 +117,7 @@ def _tiled(fit: Fit, focus: Focus, ax: Axes) -> None:
     panel(ax=ax).set_title("Mosaic of the residuals")
 
 
-MOST_CURVES = 9
+MOST_CURVES = 12  # the worst classes, if there are more; plots.calibration draws any other
 
 
 def _of_predictions(fit: Fit, focus: Focus) -> list[Panel]:

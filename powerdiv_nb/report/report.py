@@ -18,8 +18,8 @@ import pandas as pd
 
 from ..core.display import Card, Shown
 from ..data.tables import RegressionTable
+from ..diagnosis.accounting import Comparison
 from ..diagnosis.diagnose import Diagnosis
-from ..diagnosis.exchangeable import Comparison
 from ..diagnosis.performance import classes_by_misfit
 from ..models.fit import Fit
 from ..models.suspects import earlier_responses

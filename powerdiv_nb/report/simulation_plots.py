@@ -15,8 +15,9 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from ..core.limits import Array
+from ..diagnosis.accounting import Comparison
 from ..diagnosis.envelopes import envelope, largest_residuals, means_in, scatter_in, sorted_clusters
-from ..diagnosis.exchangeable import Comparison, Outcome, Trial
+from ..diagnosis.exchangeable import Outcome, Trial
 from ..diagnosis.standing_out import probe_of_means
 from ..diagnosis.trends import as_bins
 from ..families.predicted import event_of
@@ -59,15 +60,12 @@ def _means(trial: Trial, values: pd.Series, ax: Axes) -> None:
     _draw(ax, frame, values.name, _outcome(trial, k), f"Means along {literal(values.name, 24)}")
 
 
-def _scatter(trial: Trial, values: pd.Series, ax: Axes) -> None:
-    frame = scatter_in(trial.lineup, *_bands(values))
-    _draw(
-        ax,
-        frame,
-        values.name,
-        "variance, over that of the draws",
-        f"Scatter along {literal(values.name, 24)}",
-    )
+def _scatter(trial: Trial, blamed: Outcome, values: pd.Series, ax: Axes) -> None:
+    frame = scatter_in(trial.lineup, *_bands(values), blamed.look.within)
+    title = f"Scatter along {literal(values.name, 24)}"
+    if blamed.look.within is not None:
+        title = f"Scatter within each {literal(blamed.look.suspect.target, 24)}"
+    _draw(ax, frame, values.name, "variance, over that of the draws", title)
 
 
 def _wild(trial: Trial, ax: Axes) -> None:
@@ -132,13 +130,17 @@ def panels_of(comparison: Comparison) -> list[Callable[..., None]]:
     columns = [diagnosis.looking.columns[name] for name in suspect.variables]
     vary = probe_of_means(trial.lineup) is not None
     means = [pd.Series(trial.lineup.mean[0], name="the model's mean")] if vary else []
+    found: list[Callable[..., None]]
     if suspect.fault == "interaction":
         found = [partial(_interaction, trial, *columns)]
     elif suspect.fault == "clustering":
         found = [partial(_clusters, trial, blamed)]
     elif suspect.fault == "outlier":
         found = [partial(_wild, trial)]
+    elif suspect.fault == "dispersion":
+        found = [partial(_scatter, trial, blamed, values) for values in columns or means]
     else:
-        along = _scatter if suspect.fault == "dispersion" else _means
-        found = [partial(along, trial, values) for values in columns or means]
+        found = [partial(_means, trial, values) for values in columns or means]
+    if found and trial.frequencies.shape[1] == 2:  # two frequencies say no more than the mean
+        return found
     return [*found, partial(_frequencies, trial)]

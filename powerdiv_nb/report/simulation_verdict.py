@@ -10,8 +10,9 @@ import numpy as np
 import pandas as pd
 
 from ..core.display import listing, plural
+from ..diagnosis.accounting import Comparison, best_pattern, leading_patterns, wild_rows
 from ..diagnosis.envelopes import crossed, envelope, furthest, means_in, scatter_in
-from ..diagnosis.exchangeable import Comparison, Outcome, Trial, best_pattern, wild_rows
+from ..diagnosis.exchangeable import Outcome, Trial
 from ..families.predicted import event_of
 from ..models.fit import Fit
 from .verdict import misfit_found, nothing_found, without_remedy
@@ -76,7 +77,10 @@ def _figure(comparison: Comparison, blamed: Outcome) -> str:
         case "dispersion" | "dispersion within" | "underdispersion":
             return f"their scatter is {ratio:.2g} times that of the draws, in variance"
         case "clustering":
-            return f"the variance between its groups is {ratio:.2g} times that in the draws"
+            alike = [each.look.suspect for each in leading_patterns(trial) if each is not blamed]
+            names = [each.target for each in alike if each.test == "clustering"]
+            also = f". Grouping by {listing(names)} would explain about as much" if names else ""
+            return f"the variance between its groups is {ratio:.2g} times that in the draws{also}"
         case "zeros":
             return f"there are {_against(envelope(blamed.values[None]).iloc[0])}"
         case "largest residual":

@@ -56,6 +56,8 @@ def level_axis(ax: Axes, levels: pd.Index, name: Any, of: int) -> None:
 
 # %% ../../nbs/report/08_trend_plots.ipynb #74073e00
 def remedy_name(fit: Fit, mended: Fit | None) -> str:
+    if mended is not None and mended.batch.model.forecast is not None:
+        return "recalibrated"
     if mended is not None and mended.family != fit.family:
         return literal(mended.batch.law.name)
     if mended is not None and scale_of(mended).name != scale_of(fit).name:
