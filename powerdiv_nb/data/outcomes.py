@@ -4,10 +4,10 @@
 
 # %% auto #0
 __all__ = ['MOST_COLUMNS', 'GLANCE', 'TOO_MANY', 'outcome_column', 'shared_index', 'filling', 'filled', 'RowTable', 'side_frame',
-           'side_columns', 'with_index']
+           'side_columns', 'time_origins', 'with_index']
 
 # %% ../../nbs/data/25_outcomes.ipynb #bff62b9c
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -17,7 +17,7 @@ import pandas as pd
 from ..core.display import listing, number, plural
 from ..core.errors import InputError
 from ..core.limits import Array
-from .frames import as_frame, plain_column
+from .frames import as_frame, as_times, plain_column
 from .labels import label_doubts
 from .tables import Table
 
@@ -142,6 +142,7 @@ class RowTable(Table):
     columns: Mapping[str, pd.Series] = field(default_factory=dict)  # each with a value for every row
     unused: Mapping[str, str] = field(default_factory=dict)  # the other columns, and why
     names: tuple[str, ...] = ()  # of the columns that held the predictions, if they had any
+    origins: Mapping[str, Any] = field(default_factory=dict)  # of the columns that held times
 
 
 TOO_MANY = f"only the first {MOST_COLUMNS} columns are looked in"
@@ -175,6 +176,12 @@ def side_columns(
         if columns[name].dtype == "category":
             notes += label_doubts(name, columns[name].cat.categories, covariate=column.dtype != "category")
     return columns, unused
+
+
+def time_origins(frame: pd.DataFrame | None, names: Iterable[str]) -> dict[str, Any]:
+    """The earliest time in each of these columns that holds times."""
+    times = {} if frame is None else {name: as_times(frame[name]) for name in names}
+    return {name: each.min() for name, each in times.items() if each is not None}
 
 
 def with_index(given: Any, frame: pd.DataFrame | None) -> Any:

@@ -25,6 +25,7 @@ from powerdiv_nb.data.outcomes import (
     shared_index,
     side_columns,
     side_frame,
+    time_origins,
     with_index,
 )
 
@@ -266,6 +267,7 @@ def read_predictions(
         notes=tuple(notes),
         columns=columns,
         unused=unused,
+        origins=time_origins(side, columns),
         names=tuple(map(str, frame.columns)),
     )
     return table, known

@@ -159,7 +159,7 @@ def _of_classes(outcomes: pd.Series, array: Array, rows: Array | slice) -> tuple
     within_limit("categories", len(seen))
     labels = list(seen)
     simulated = _as_classes(array, rows, labels)
-    if simulated.min() >= len(seen):
+    if simulated.min() >= len(seen) and set(labels) != {False, True}:
         raise InputError(
             f"The labels do not match: {outcomes.name} has {listing(list(map(repr, seen)))}, but the "
             f"simulations have {listing(list(map(repr, labels[len(seen) :])))}. Code them alike."

@@ -85,7 +85,8 @@ def net_of_chance(move: float, gain: float, df: int, n_tests: int) -> Size:
     low = _noncentrality(gain, df, 1 - TAIL)
     high = _noncentrality(max(gain, df), df, TAIL)  # a gain below its mean is no proof of a small misfit
     middle = max(gain - by_chance, low)
-    return Size(*(move * np.sqrt(np.array([middle, low, high]) / max(gain, 1e-300))).tolist())
+    shares = move * np.sqrt(np.array([middle, low, high]) / max(gain, 1e-300))
+    return Size(*np.minimum(shares, 1).tolist())
 
 # %% ../../nbs/diagnosis/06_misfit.ipynb #cbd86e5b
 def of_scatter(fit: Fit, move: float, gain: float, n_tests: int) -> Size:
@@ -189,7 +190,8 @@ def overall(fit: Fit, rng: np.random.Generator) -> Size:
         ..., 0
     ]  # a cell that is overfull varies more than the fit says
     variances = np.maximum(np.square(draws - batch.expected).mean(-1), gaps)
-    return _net_of_noise(raw, np.sqrt(noise), variances, batch.expected.sum())
+    size = _net_of_noise(raw, np.sqrt(noise), variances, batch.expected.sum())
+    return Size(*np.minimum(size, 1).tolist())
 
 
 def between_classes(batch: Batch, classes: Classes) -> Size:

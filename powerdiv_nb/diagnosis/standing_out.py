@@ -118,7 +118,7 @@ def _opposed(basis: Array, some: Members) -> Array:
 
 def _of_means(lineup: Lineup, means: Probe | None) -> list[Look | Suspect]:
     ones = np.ones((1, lineup.fit.n_groups))
-    advice = "Check that the draws are for these rows, with any offset, and then the link"
+    advice = "Check the link, and that the draws are for these rows and include any offset"
     level = Suspect("level", "level", "the model's means are off on the whole", advice, fault="calibration")
     found = _pattern(lineup, level, [], ones)
     if means is None:

@@ -73,7 +73,8 @@ def _remedy(recalibrator: Recalibrator, suspect: Suspect, terms: Terms) -> Remed
 
 def ladder(recalibrator: Recalibrator) -> dict[str, Remedy]:
     """The recalibrations that use no column, by their form."""
-    forms = TARGETS if len(recalibrator.scale.known) > 2 else ("level", "slope", "curve")
+    known = recalibrator.scale.known
+    forms = TARGETS if len(known) > 2 and np.ptp(known, axis=1).any() else ("level", "slope", "curve")
     suspects = {form: Suspect("", TARGETS[form], fault="calibration") for form in forms}
     return {form: _remedy(recalibrator, suspect, Terms(form)) for form, suspect in suspects.items()}
 
@@ -185,7 +186,7 @@ class Aside(NamedTuple):
 
 def _wild(fit: Fit, findings: Findings, blame: Blame) -> Aside | None:
     for member, pvalue, adjusted in zip(findings.members, findings.pvalues, findings.adjusted):
-        if member.suspect is SURPRISE and adjusted <= LEVEL:
+        if member.suspect is SURPRISE and adjusted <= LEVEL and fit.n_groups > 1:
             case = max((remedy.gain for remedy in blame.remedies), default=0)
             if member.statistic > case / 2 and blame.suspect.fault != "clustering":
                 return Aside(np.array([chances(fit.batch).argmin()]), member.statistic, pvalue, adjusted)
@@ -217,6 +218,12 @@ def _diagnosed(
     return Diagnosis(where, findings, pvalue, order, size, is_slight(fit, size), blame, mended, []), parts
 
 
+def _shared_slope(recalibrator: Recalibrator) -> float:
+    """With new levels, or without if the data cannot tell the two apart."""
+    slopes = (recalibrator(Terms(form)).params.get("slope", np.nan) for form in ("slope", "temperature"))
+    return float(next(filter(np.isfinite, slopes), np.nan))
+
+
 def validate(
     fit: Fit, n_resamples: int | None, rng: np.random.Generator, n_jobs: int = 1
 ) -> Validation | Refuted | Untestable:
@@ -237,5 +244,5 @@ def validate(
             diagnosis, parts = found
             recalibrator = rest
             aside = wild
-    slope = recalibrator(Terms("slope")).params.get("slope", np.nan) if "slope" in parts else np.nan
+    slope = _shared_slope(recalibrator) if "slope" in parts else np.nan
     return Validation(diagnosis, figures(whole), parts, slope, aside)

@@ -31,6 +31,10 @@ from ..sampling.spaces import BinomialSpace, MultinomialSpace
 class Predicted(Fixed):
     family = "predictions"
 
+    @property
+    def forecast(self) -> Array:
+        return self.known[..., 0]
+
     def predict(self, batch: Batch, table: Table, frame: pd.DataFrame, strict: bool) -> Array:
         raise InputError("These predictions were made elsewhere, so ask their own model about new rows.")
 

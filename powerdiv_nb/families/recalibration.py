@@ -22,6 +22,7 @@ from ..core.keywords import checks_keywords
 from ..core.limits import Array, within_limit
 from ..data.frames import column_name, no_such_column
 from ..data.lags import History
+from ..data.new_rows import days_since
 from ..data.outcomes import RowTable
 from ..data.probabilities import as_probabilities
 from ..data.tables import Table
@@ -304,6 +305,9 @@ class Recalibrated(Model):
 
     def predict(self, batch: Batch, table: Table, frame: pd.DataFrame, strict: bool) -> Array:
         used = {name: frame[column_name(frame, "The recalibration", name, [])] for name in self.terms.columns}
+        for name, origin in table.origins.items() if isinstance(table, RowTable) else ():
+            if name in used:
+                used[name] = pd.Series(days_since(used[name], origin), frame.index, name=name)
         x = {name: self.probes[name].encoded(values) for name, values in used.items()}
         scale = replace(self.scale, known=_new_predictions(table, frame.drop(columns=list(used))))
         _, values, offset = design(scale, self.terms, self.probes, x)

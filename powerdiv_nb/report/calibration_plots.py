@@ -72,7 +72,7 @@ def _spread(ax: Axes, p: Array, counts: tuple[Array, Array], edges: Array) -> No
 
 def _class(fit: Fit, event: Any) -> int:
     labels = fit.table.categories.tolist()
-    if len(labels) < 2 or fit.n_groups < 2:
+    if len(labels) < 2:
         raise InputError(
             "A calibration curve needs rows with probabilities of classes. For counts, use rootogram."
         )

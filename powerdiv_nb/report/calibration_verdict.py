@@ -47,6 +47,8 @@ FAR = 0.6  # a slope, or its reciprocal, from which "too" is too mild; a judgeme
 
 
 def _of_slope(slope: float) -> str:
+    if np.isnan(slope):
+        return "have the wrong slope"
     if slope <= 0:
         return f"point the wrong way (slope {slope:.2f})"
     far = "far " if min(slope, 1 / slope) < FAR else ""

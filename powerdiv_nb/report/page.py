@@ -33,7 +33,7 @@ from .mosaic import MOST_FACTORS, mosaic
 from .result_plots import contributions, null_distribution, profile_of, pvalue_curve
 from .rootogram import rootogram
 from .scatter_plots import clusters, qq
-from .simulation_plots import panels_of
+from .simulation_plots import frequency_panel, panels_of
 from .style import axes, literal
 from .trend_plots import draw_rates, headed, remedy_name, smoothed_residuals
 from ..sampling.law import MissingPart
@@ -138,6 +138,8 @@ def _focused(fit: Fit, focus: Focus) -> list[Panel]:
     mended = focus.mended
     if focus.comparison is not None:
         return panels_of(focus.comparison)
+    if fit.batch.model.simulations is not None:
+        return [partial(frequency_panel, fit)]
     if fit.batch.model.forecast is not None and (fit.batch.ungrouped or focus.fault == "calibration"):
         return _of_predictions(fit, focus)
     match focus.fault, focus.variables:

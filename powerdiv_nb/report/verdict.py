@@ -122,7 +122,7 @@ def percent(share: float) -> str:
 
 def _base_rate(fit: Fit) -> str:
     totals = fit.table.counts.sum(0)
-    rate = totals.min() / totals.sum()
+    rate = totals.min() / max(totals.sum(), 1)
     return f", on a base rate of {percent(rate)}" if len(totals) == 2 and 0 < rate < RARE else ""
 
 
