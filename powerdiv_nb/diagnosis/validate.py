@@ -199,6 +199,7 @@ class Validation(NamedTuple):
     parts: Sequence[str] = ()  # of the calibration, that are at fault
     slope: float = np.nan  # that all the classes share
     aside: Aside | None = None
+    levelled: Fit | None = None  # the predictions with a new level, if a column is blamed
 
 
 def _diagnosed(
@@ -245,4 +246,7 @@ def validate(
             recalibrator = rest
             aside = wild
     slope = _shared_slope(recalibrator) if "slope" in parts else np.nan
-    return Validation(diagnosis, figures(whole), parts, slope, aside)
+    levelled = None
+    if diagnosis.blame and diagnosis.blame.suspect.variables:
+        levelled = recalibrator(recalibrator.terms.plus(Terms("level")))
+    return Validation(diagnosis, figures(whole), parts, slope, aside, levelled)

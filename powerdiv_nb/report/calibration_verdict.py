@@ -81,11 +81,14 @@ def _miscalibration(validation: Validation) -> tuple[str, str]:
 NOTABLE = 4  # a deviance of two standard deviations
 
 
-def _in_subgroups(fit: Fit, values: pd.Series) -> str:
-    k, table = _worst(fit, *subgroups(values))
-    too_high = table["predicted"] > table["observed"]
-    opposite = table[(too_high != too_high.iloc[0]) & (table["deviance"] > NOTABLE)]
-    named = [table.iloc[0], *([opposite.iloc[0]] if len(opposite) else [])]
+def _in_subgroups(fit: Fit, levelled: Fit, values: pd.Series) -> str:
+    of, labels = subgroups(values, FEW) if values.nunique() <= FEW else subgroups(values)
+    k, beyond = _worst(levelled, of, labels)
+    table = bands(fit, of, labels, k)
+    worst = np.minimum(table["deviance"], beyond["deviance"]).idxmax()
+    too_high = beyond["predicted"] > beyond["observed"]
+    opposite = beyond.index[(too_high != too_high[worst]) & (beyond["deviance"] > NOTABLE)]
+    named = (table.loc[at] for at in (worst, *opposite[:1]))
     whose = f"those{_whose(fit, k)}" if _whose(fit, k) else "they"
     return "; ".join(f"where {band['band']} {whose} {_came_true(band)}" for band in named)
 
@@ -96,7 +99,7 @@ def _of_column(validation: Validation, blame: Blame) -> str:
     if blame.suspect.test == "slope by" and len(slopes := list(slopes_in(fit, values).items())) > 1:
         ends = " and ".join(f"{slope:.2f} where {label}" for label, slope in (slopes[0], slopes[-1]))
         return f"{blame.suspect.finding}: it is {ends}"
-    return f"{blame.suspect.finding}: {_in_subgroups(fit, values)}"
+    return f"{blame.suspect.finding}: {_in_subgroups(fit, validation.levelled or fit, values)}"
 
 # %% ../../nbs/report/02_calibration_verdict.ipynb #b315351e
 CLUSTERED = (
@@ -111,6 +114,9 @@ def _finding(validation: Validation, blame: Blame) -> str:
         objecting = {member.suspect.test for member in significant(validation.diagnosis.findings)}
         if "slope" in objecting and "slope" in validation.parts and blame.suspect.test != "slope by":
             return f"{finding}. Taken together, they {_of_slope(validation.slope)}"
+        if "level" in objecting and "level" in validation.parts:
+            wrong, illustration = _of_level(validation.diagnosis.looking.fit)
+            return f"{finding}. They {wrong}: {illustration}"
         return finding
     wrong, illustration = _miscalibration(validation)
     others = [each.suspect.target for each in blame.remedies if each.suspect.variables]
