@@ -18,6 +18,7 @@ from ..diagnosis.performance import bands, bands_of_risk, classes_by_misfit, slo
 from ..diagnosis.validate import Aside, Validation
 from ..families.predicted import event_of
 from ..models.fit import Fit
+from ..models.probes import FEW
 from .verdict import gained, misfit_found, nothing_found, shown, without_remedy
 
 # %% ../../nbs/report/02_calibration_verdict.ipynb #2b191515
