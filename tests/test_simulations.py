@@ -1,0 +1,110 @@
+"""Models known only through their draws."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import powerdiv_nb as pdv
+
+LITTERS, SIZE = 40, 10
+
+
+def litters(seed=0, draws=199, spread=0.5):
+    """The columns, and the means of one more data set than there are draws, each with new random effects."""
+    rng = np.random.default_rng(seed)
+    litter = np.arange(LITTERS * SIZE) // SIZE
+    data = pd.DataFrame({name: rng.normal(size=len(litter)) for name in "xz"})
+    effects = rng.normal(0, spread, (draws + 1, LITTERS))[:, litter]
+    return data.assign(litter=pd.Categorical(litter)), np.exp(1.2 + 0.4 * data.x.to_numpy() + effects), rng
+
+
+def checked(observed, draws, data=None):
+    return pdv.check(pdv.from_simulations(observed, draws, data=data))
+
+
+@pytest.mark.parametrize("kind", ["counts", "rare events", "categories"])
+def test_each_of_a_set_of_draws_taken_as_observed_gives_an_exact_test(kind):
+    """Whatever the dependence, at most 5 of 100 exchangeable data sets can have p ≤ 0.05."""
+    data, means, rng = litters(draws=99, spread=1)
+    data, draws = data[:120], rng.poisson(means[:, :120] / (50 if kind == "rare events" else 1))
+    if kind == "categories":
+        draws = np.array(["none", "few", "many"])[np.digitize(draws, [1, 5])]
+    pvalues = np.array([checked(draws[at], np.delete(draws, at, 0), data).pvalue for at in range(100)])
+    assert all((pvalues <= level).sum() <= 100 * level for level in (0.01, 0.05, 0.1, 0.5))
+    assert (pvalues <= 0.1).sum() >= 8
+
+
+@pytest.mark.parametrize(
+    ("truth", "fault", "target"),
+    [
+        (lambda mean, data, rng: mean * rng.gamma(2, 0.5, len(mean)), "dispersion", None),
+        (lambda mean, data, rng: mean * (rng.random(len(mean)) < 0.7) / 0.7, "zeros", None),
+        (lambda mean, data, rng: mean * np.exp(0.3 * data.z - 0.045), "omitted", "z"),
+        (lambda mean, data, rng: mean * np.exp(0.2 * data.z**2 - 0.25), "shape", "z"),
+        (lambda mean, data, rng: np.where(data.index == 17, 300, mean), "outlier", None),
+    ],
+)
+def test_each_fault_is_named_among_random_effects(truth, fault, target):
+    data, means, rng = litters(draws=499)
+    report = checked(rng.poisson(truth(means[0], data, rng)), rng.poisson(means[1:]), data)
+    assert (report.pvalue <= 0.05, report.fault, report.mended) == (True, fault, None)
+    assert target is None or report.target == target
+
+
+def test_a_forgotten_random_effect_is_named():
+    data, means, rng = litters()
+    report = checked(rng.poisson(means[0]), rng.poisson(means.mean(0), means.shape), data)
+    assert (report.fault, report.target) == ("clustering", "litter")
+
+
+def test_a_posterior_with_an_effect_for_each_row_raises_no_false_alarms():
+    pvalues = []
+    for rng in map(np.random.default_rng, range(20)):
+        y = rng.poisson(4 * rng.gamma(3, 1 / 3, 200))
+        pvalues.append(checked(y, rng.poisson(4 * rng.gamma(3 + y, 1 / 7, (199, 200)))).pvalue)
+    assert np.sum(np.array(pvalues) <= 0.05) <= stats.binom.isf(0.001, 20, 0.05)
+
+
+def test_the_report_is_the_same_for_chains_types_and_reruns():
+    data, means, rng = litters(draws=200)
+    y, *draws = rng.poisson(means)
+    draws = np.array(draws)
+    report = checked(y, draws, data)
+    for same in (draws, draws.reshape(4, 50, -1), draws.astype(np.uint16), draws.astype(float)):
+        assert checked(y, same, data).to_dict() == report.to_dict()
+    assert "conservative" in str(report)
+    assert "conservative" in report.to_html()
+
+
+def test_gof_tests_the_frequencies_against_the_draws():
+    rng = np.random.default_rng(0)
+    draws = rng.poisson(2, (199, 300))
+    fit = pdv.from_simulations(rng.negative_binomial(1, 1 / 3, 300), draws)
+    assert pdv.gof(fit).pvalue == pytest.approx(1 / 200)
+    assert np.ravel(fit.expected) == pytest.approx(draws.mean(0), abs=0.05)
+
+
+DRAWS = np.random.default_rng(0).poisson(2, (150, 30))
+
+
+@pytest.mark.parametrize(
+    ("observed", "draws", "cause"),
+    [
+        (DRAWS[0], DRAWS[:20], "too few draws"),
+        (DRAWS[0], DRAWS.T, "transposed"),
+        (DRAWS[0], DRAWS + 0.5, "fractions"),
+        (DRAWS[0], -DRAWS, "negative"),
+        (DRAWS[0, :25], DRAWS, "25"),
+    ],
+)
+def test_bad_input_is_named(observed, draws, cause):
+    with pytest.raises(pdv.InputError, match=cause):
+        pdv.from_simulations(observed, draws)
+
+
+def test_what_needs_a_likelihood_is_refused():
+    fit = pdv.from_simulations(DRAWS[0], DRAWS[1:])
+    for call in (lambda: fit.aic, lambda: pdv.compare(fit, fit), lambda: pdv.recalibrate(fit)):
+        with pytest.raises(pdv.InputError):
+            call()
