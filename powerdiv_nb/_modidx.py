@@ -1240,6 +1240,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                                    'powerdiv_nb/diagnosis/accounting.py'),
                                                   'powerdiv_nb.diagnosis.accounting._by_zeros': ( 'diagnosis/accounting.html#_by_zeros',
                                                                                                   'powerdiv_nb/diagnosis/accounting.py'),
+                                                  'powerdiv_nb.diagnosis.accounting._is_shared': ( 'diagnosis/accounting.html#_is_shared',
+                                                                                                   'powerdiv_nb/diagnosis/accounting.py'),
                                                   'powerdiv_nb.diagnosis.accounting._misplaced_by': ( 'diagnosis/accounting.html#_misplaced_by',
                                                                                                       'powerdiv_nb/diagnosis/accounting.py'),
                                                   'powerdiv_nb.diagnosis.accounting._only_wild': ( 'diagnosis/accounting.html#_only_wild',

@@ -58,6 +58,13 @@ def test_a_forgotten_random_effect_is_named():
     assert (report.fault, report.target) == ("clustering", "litter")
 
 
+def test_one_odd_litter_is_a_subgroup_and_not_a_random_effect():
+    data, means, rng = litters(spread=0)
+    report = checked(rng.poisson(means[0] * np.where(data.litter == 3, 3, 1)), rng.poisson(means[1:]), data)
+    assert (report.fault, report.target) == ("omitted", "litter")
+    assert "litter = 3" in report.verdict
+
+
 def test_a_posterior_with_an_effect_for_each_row_raises_no_false_alarms():
     pvalues = []
     for rng in map(np.random.default_rng, range(20)):
@@ -80,9 +87,9 @@ def test_the_report_is_the_same_for_chains_types_and_reruns():
 def test_gof_tests_the_frequencies_against_the_draws():
     rng = np.random.default_rng(0)
     draws = rng.poisson(2, (199, 300))
-    fit = pdv.from_simulations(rng.negative_binomial(1, 1 / 3, 300), draws)
+    fit = pdv.from_simulations(y := rng.negative_binomial(1, 1 / 3, 300), draws)
     assert pdv.gof(fit).pvalue == pytest.approx(1 / 200)
-    assert np.ravel(fit.expected) == pytest.approx(draws.mean(0), abs=0.05)
+    assert np.ravel(fit.expected) == pytest.approx(np.mean([y, *draws], 0))
 
 
 DRAWS = np.random.default_rng(0).poisson(2, (150, 30))

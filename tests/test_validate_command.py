@@ -32,7 +32,7 @@ def validate(patients, tmp_path, capsys):
     [
         ("risk", "--event", "died"),
         ("percent", "--percent", "--event", "died"),
-        ("safe", "risk", "--classes", "lived", "died"),
+        ("safe", "risk", "--classes", "lived,died"),
     ],
 )
 def test_the_command_reports_what_the_library_does(validate, patients, columns):

@@ -32,7 +32,7 @@ class _Parser(argparse.ArgumentParser):
 
     def error(self, message: str) -> NoReturn:
         unquoted = message.startswith("unrecognized arguments") and "--" not in message
-        hint = " Put the formula in quotes." if unquoted else ""
+        hint = " Put a formula in quotes, and commas between the items of a list." if unquoted else ""
         raise InputError(f"{message}.{hint} See '{self.prog} --help'.")
 
 

@@ -41,11 +41,21 @@ def _width(outcome: Outcome) -> int:
     return outcome.member.df if outcome.look.groups is None else outcome.look.groups.shape[0]
 
 
+def _is_shared(trial: Trial, outcome: Outcome) -> bool:
+    """Whether this is a test of clustering, in which no one group has half of the excess."""
+    if outcome.look.suspect.test != "clustering" or (groups := outcome.look.groups) is None:
+        return False
+    squares = np.square(groups @ trial.lineup.observed.error[:, 0].T).sum(1)
+    return bool(2 * squares.max() < excess(outcome, trial.total))
+
+
 def leading_patterns(trial: Trial) -> list[Outcome]:
     """Those with nearly the greatest excess, simplest first. A number is the last choice for a grouping."""
     patterns = [each for each in trial.objecting if each.squares is not None]
     excesses = {id(each): excess(each, trial.total) for each in patterns}
     near = [each for each in patterns if excesses[id(each)] >= NEARLY * max(excesses.values())]
+    shared = {("subgroups", each.look.suspect.target) for each in near if _is_shared(trial, each)}
+    near = [each for each in near if (each.look.suspect.test, each.look.suspect.target) not in shared]
 
     def simplicity(outcome: Outcome) -> tuple[bool, int, float]:
         suspect = outcome.look.suspect

@@ -72,7 +72,8 @@ def from_simulations(observed: Any, simulations: Any, *, data: Any = None) -> Fi
     Returns
     -------
     Fit
-        For `check` and `gof`. It also has `expected` and `residuals`, but no likelihood.
+        For `check` and `gof`. It also has `residuals` and `expected`, but no likelihood. The means count
+        the observed rows as one more draw.
 
     References
     ----------
