@@ -58,6 +58,16 @@ def test_a_forgotten_random_effect_is_named():
     assert (report.fault, report.target) == ("clustering", "litter")
 
 
+def test_extra_variation_is_not_taken_for_extra_zeros_when_a_fitted_effect_has_absorbed_it():
+    faults = []
+    for seed in range(10):
+        data, means, rng = litters(seed, spread=0.9)
+        narrower = litters(seed, spread=0.6)[1][0] * np.exp((0.9**2 - 0.6**2) / 2)
+        y = rng.poisson(narrower * rng.gamma(1.5, 1 / 1.5, len(data)))
+        faults.append(checked(y, rng.poisson(means[1:]), data).fault)
+    assert faults == ["dispersion"] * 10
+
+
 def test_one_odd_litter_is_a_subgroup_and_not_a_random_effect():
     data, means, rng = litters(spread=0)
     report = checked(rng.poisson(means[0] * np.where(data.litter == 3, 3, 1)), rng.poisson(means[1:]), data)

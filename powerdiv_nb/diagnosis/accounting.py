@@ -8,11 +8,12 @@ __all__ = ['NEARLY', 'MOST_OF_IT', 'CLEARLY', 'FEW', 'LEFT_OVER', 'FAIR_PART', '
 
 # %% ../../nbs/diagnosis/25_accounting.ipynb #9084062a
 from collections.abc import Mapping
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import optimize, special
+from scipy import optimize, sparse, special
 
 from ..core.limits import Array
 from ..core.result import LEVEL
@@ -22,6 +23,7 @@ from .blame import Blame
 from .diagnose import Diagnosis, Untestable, ranked
 from .envelopes import crossed, envelope, scatter_in
 from .exchangeable import Outcome, Trial, tried
+from .lineup import Members, standard
 from .misfit import Size, is_slight, net_of_chance
 from ..models.fit import Fit
 
@@ -71,6 +73,22 @@ def best_pattern(trial: Trial) -> Outcome | None:
 # %% ../../nbs/diagnosis/25_accounting.ipynb #656bd24d
 MOST_OF_IT = 0.75
 CLEARLY = 2.5  # standard deviations
+
+
+def _among_nonzero(groups: sparse.csr_array, some: Members) -> Array:
+    """The variance within groups, of the root residuals of the counts above 0."""
+    member, present = groups.sign(), some.values > 0
+    sizes, sums = member @ present.T.astype(float), member @ (some.root * present).T
+    squares = (some.squares * present).sum(1) - (np.square(sums) / np.maximum(sizes, 1)).sum(0)
+    return np.asarray(squares / np.maximum(np.maximum(sizes - 1, 0).sum(0), 1))
+
+
+def _wider_without_zeros(trial: Trial) -> bool:
+    groups = next((each.look.within for each in trial.objecting if each.look.within is not None), None)
+    if groups is None:
+        return False
+    (values,) = trial.lineup.measure([partial(_among_nonzero, groups)])
+    return bool(standard(values)[:, 0].sum() > CLEARLY)
 
 
 def _by_zeros(trial: Trial, zeros: Outcome) -> float:
@@ -132,7 +150,8 @@ def culprit_of(trial: Trial) -> Outcome:
         if zeros.values[0] == 0 and "zeros" in others:
             return zeros
         of_column = pattern is not None and bool(pattern.look.suspect.variables)
-        if zeros.member.z > CLEARLY and NEARLY * _by_zeros(trial, zeros) > accounted * of_column:
+        enough = zeros.member.z > CLEARLY and NEARLY * _by_zeros(trial, zeros) > accounted * of_column
+        if enough and not _wider_without_zeros(trial):
             return zeros
     if pattern is not None and (
         not others or accounted > FAIR_PART * (trial.total[0] - trial.total[1:].mean())
