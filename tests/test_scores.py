@@ -80,8 +80,8 @@ def test_hosmer_lemeshow_by_hand(anes, fit, y, df):
 
 def test_tests_that_a_family_lacks():
     fit = pdv.fit_fixed([3, 4, 5])
-    for test in (pdv.stukel, pdv.hosmer_lemeshow):
-        with pytest.raises(pdv.InputError, match="fixed model"):
+    for test, cause in ((pdv.stukel, "fixed model"), (pdv.hosmer_lemeshow, "fall into 1 bin")):
+        with pytest.raises(pdv.InputError, match=cause):
             test(fit)
 
 
