@@ -329,6 +329,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                                    'powerdiv_nb/app/validate_command.py'),
                                                   'powerdiv_nb.app.validate_command._reworded': ( 'app/validate_command.html#_reworded',
                                                                                                   'powerdiv_nb/app/validate_command.py'),
+                                                  'powerdiv_nb.app.validate_command._with_dates': ( 'app/validate_command.html#_with_dates',
+                                                                                                    'powerdiv_nb/app/validate_command.py'),
                                                   'powerdiv_nb.app.validate_command.run_validate': ( 'app/validate_command.html#run_validate',
                                                                                                      'powerdiv_nb/app/validate_command.py'),
                                                   'powerdiv_nb.app.validate_command.validate_arguments': ( 'app/validate_command.html#validate_arguments',

@@ -52,6 +52,13 @@ def test_the_page_keeps_labels_as_text(validate, tmp_path):
     assert "&lt;b&gt;east" in page.read_text(encoding="utf-8")
 
 
+def test_a_drift_is_found_in_a_column_of_dates(patients, tmp_path, capsys):
+    by_ward = patients.sort_values("ward").assign(seen=pd.date_range("2020-01-01", periods=len(patients)))
+    by_ward.to_csv(path := tmp_path / "dated.csv", index=False)
+    main(["validate", str(path), "fate", "risk", "--event", "died", "--against", "seen", "--json"])
+    assert json.loads(capsys.readouterr().out)["target"] == "seen"
+
+
 def test_it_says_when_no_subgroups_were_looked_for(validate):
     assert "No subgroups were looked for" in validate("fate", "risk", "--event", "died")[1]
 

@@ -103,9 +103,18 @@ def _from_percentages(predictions: pd.DataFrame) -> pd.DataFrame:
         )
     return pd.DataFrame({name: each / 100 if name in numbers else each for name, each in predictions.items()})
 
+# %% ../../nbs/app/16_validate_command.ipynb #0bae3421
+def _with_dates(values: pd.Series) -> pd.Series:
+    texts = values.dropna()
+    if pd.api.types.infer_dtype(texts) != "string" or not texts.str.match(r"\d{4}-\d\d-\d\d").all():
+        return values
+    dates = pd.to_datetime(values, format="ISO8601", utc=True, errors="coerce").dt.tz_localize(None)
+    return dates if dates.count() == len(texts) else values
+
 # %% ../../nbs/app/16_validate_command.ipynb #41f9e38b
 def _reworded(message: str) -> str:
     message = message.replace("Divide them by 100.", "Add --percent.")
+    message = message.replace("convert it with pd.to_datetime", "write each date as YYYY-MM-DD")
     message = message.replace("name the event last in classes=", "name the event in --event")
     message = re.sub(r" For it against all the rest, pass y == .*", "", message)
     message = re.sub(r"^classes must", "--classes must", message)
@@ -122,10 +131,9 @@ def _fit(arguments: argparse.Namespace, data: pd.DataFrame, notes: list[str]) ->
         predictions = _from_percentages(predictions)
     against = _looked_in(arguments, data, [outcome, *columns], notes)
     classes = _classes(arguments, data[outcome])
+    side = {name: _with_dates(data[name]) for name in against}
     try:
-        return from_predictions(
-            data[outcome], predictions, data=data[against] if against else None, classes=classes
-        )
+        return from_predictions(data[outcome], predictions, data=side or None, classes=classes)
     except InputError as error:
         raise InputError(_reworded(str(error))) from None
 
