@@ -122,6 +122,15 @@ def test_models_of_counts_are_simulated_with_their_own_mean_and_variance(halves,
     assert (draws.var(0) / variance(mean, result.params.iloc[-1])).mean() == pytest.approx(1, abs=0.02)
 
 
+@pytest.mark.parametrize("form", [lambda X: X, lambda X: X.to_numpy(), lambda X: X.set_axis([5, 7], axis=1)])
+def test_the_mended_model_predicts_from_x(halves, form):
+    old, new = (form(half[["x", "visits"]]) for half in halves)
+    model = RandomForestClassifier(20, min_samples_leaf=30, random_state=0).fit(old, halves[0].answer)
+    fit = pdv.from_model(model, new, halves[1].answer, refit=False)
+    mended = pdv.recalibrate(fit, by=pdv.check(fit, rng=0).tests.query("test == 'trend'").target.iloc[0])
+    assert mended.predict(new[:5]).to_numpy() == pytest.approx(mended.predict()[:5].to_numpy())
+
+
 def test_weights_repeat_rows(halves):
     old, new = halves
     model = LogisticRegression().fit(old[["x"]], old.y)

@@ -136,6 +136,48 @@ def test_a_certainty_that_fails_is_named_by_its_row_and_the_rest_are_judged():
     assert report.calibration["slope"] == pytest.approx(rest.calibration["slope"])
 
 
+def test_setting_failed_certainties_aside_does_not_bias_the_rest():
+    y, p, _ = cohort(1000, lambda odds, data: odds + 0.5)
+    zeros = np.arange(2000) % 4 == 0
+    report = checked(np.append(y, zeros), np.append(p, np.zeros(2000)))
+    assert "1,500 certainties that came true" in report.verdict
+    assert f"too low on the whole: they average {p.mean():.2g}" in report.verdict
+    (ax,) = report.plot().axes
+    (marks,) = (line for line in ax.lines if "exactly 0" in line.get_label())
+    assert marks.get_xydata().tolist() == [[0, 0.25]]
+
+
+def test_the_curve_does_not_blend_the_two_ends_into_the_middle():
+    p = np.append(np.linspace(0.001, 0.02, 100), np.linspace(0.98, 0.999, 100))
+    ax = pdv.plots.calibration(pdv.from_predictions(p > 0.5, p))
+    (curve,) = (line for line in ax.lines if line.get_label() == "observed")
+    assert (np.abs(curve.get_xdata() - 0.5) > 0.45).all()
+
+
+def test_a_recalibration_never_takes_a_covariate_for_the_predictions():
+    y, p, data = cohort(300)
+    data["smoker"] = (data.age > 60) * 1.0
+    data = data[["age", "smoker"]]
+    unnamed, named = (
+        pdv.recalibrate(pdv.from_predictions(y, each, data=data), by="age")
+        for each in (p, pd.Series(p, name="risk"))
+    )
+    for mended, new in ((unnamed, data), (named, data), (named, data.assign(share=0.5))):
+        with pytest.raises(pdv.InputError, match="need their predictions"):
+            mended.predict(new)
+    new = data.assign(p=p, age=data.age.mask(data.index == 3))
+    pd.testing.assert_frame_equal(unnamed.predict(new), unnamed.predict().drop(3).reindex(data.index))
+
+
+def test_a_column_of_data_can_be_plotted_by_name():
+    y, p, data = cohort(300)
+    assert "age" in pdv.plots.smoothed_residuals(pdv.from_predictions(y, p, data=data), "age").get_xlabel()
+
+
+def test_too_few_resamples_are_pointed_out():
+    assert "cannot reach 0.05" in checked(*cohort(100), n_resamples=9).notes[0]
+
+
 def test_certainties_that_come_true_are_no_fault():
     y, p, _ = cohort(500)
     slope = checked(y, p).calibration["slope"]
@@ -153,6 +195,8 @@ def test_the_event_is_stated_and_can_be_chosen():
     report = str(pdv.check(fit, rng=0))
     assert "fate = died" in report
     assert "too lenient" in report
+    assert "fate = died" in pdv.from_predictions(outcome, pd.Series(p, name="p_died")).title
+    assert "fate = lived" in pdv.from_predictions(outcome, pd.Series(1 - p, name="not_died")).title
 
 
 def test_columns_are_matched_to_classes_by_name():
@@ -176,6 +220,7 @@ def test_missing_rows_are_counted():
     fit = pdv.from_predictions(y, p)
     assert fit.n_groups == 97
     assert any("Dropped 3 rows" in note for note in fit.notes)
+    assert pdv.from_predictions(np.ma.array(y, mask=np.arange(100) >= 90), p).n_groups == 87
 
 
 def test_predictions_of_the_other_class_draw_a_warning():
@@ -194,6 +239,7 @@ Y, P = np.array([0, 1, 1, 0]), np.array([0.1, 0.8, 0.6, 0.3])
         (Y, logit(P), "logits"),
         (Y, 1.5 * P, "between 0 and 1"),
         (Y, np.column_stack([P, P]), "sum to 1"),
+        (Y, ["0.1", "0.8", "<0.05", "0.3"], "'<0.05' at row 2"),
         (Y, P[:3], "same rows"),
         (Y, np.array([1 - P, P]), "transposed"),
         (["no", "yes", "yes", "no"], pd.DataFrame({"N": 1 - P, "Y": P}), "labels do not match"),

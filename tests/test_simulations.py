@@ -83,6 +83,34 @@ def test_a_posterior_with_an_effect_for_each_row_raises_no_false_alarms():
     assert np.sum(np.array(pvalues) <= 0.05) <= stats.binom.isf(0.001, 20, 0.05)
 
 
+@pytest.mark.parametrize(
+    "lagged", [lambda y: y.shift(), lambda y: y.groupby(y.index // 6).shift(2, fill_value=0)]
+)
+def test_a_lag_of_the_outcomes_is_set_aside(lagged):
+    y, *draws = (np.random.default_rng(0).random((200, 300)) < 0.2).cumsum(1) % 2  # a Markov chain
+    report = checked(y, draws, {"before": lagged(pd.Series(y))})
+    assert report.pvalue == checked(y, draws).pvalue
+    assert "earlier, and each draw has its own" in str(report)
+
+
+def test_data_that_are_too_close_get_no_clean_bill():
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=2000)
+    report = checked(rng.logistic(size=2000) < 3 * x, rng.logistic(size=(199, 2000)) < x)
+    assert "too timid" in report.verdict
+    assert "Up to about" not in report.verdict
+    assert report.misfit_interval[1] > np.abs(stats.logistic.cdf(3 * x) - stats.logistic.cdf(x)).mean() / 2
+
+
+def test_a_category_that_is_never_drawn_is_named():
+    y, *draws = np.random.default_rng(0).choice([*"abc"], (200, 300))
+    y[5] = "d"
+    with pytest.warns(UserWarning, match="No draw has 'd'"):
+        report = checked(y, draws)
+    assert "no draw has observed = d" in report.verdict
+    assert report.misfit >= 1 / 300
+
+
 def test_the_report_is_the_same_for_chains_types_and_reruns():
     data, means, rng = litters(draws=200)
     y, *draws = rng.poisson(means)
@@ -112,6 +140,7 @@ DRAWS = np.random.default_rng(0).poisson(2, (150, 30))
         (DRAWS[0], DRAWS.T, "transposed"),
         (DRAWS[0], DRAWS + 0.5, "fractions"),
         (DRAWS[0], -DRAWS, "negative"),
+        (pd.Series(DRAWS[0])[::-1], pd.DataFrame(DRAWS), "in another order"),
         (DRAWS[0, :25], DRAWS, "25"),
     ],
 )

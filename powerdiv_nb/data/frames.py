@@ -130,7 +130,8 @@ def plain_column(values: pd.Series, notes: list[str]) -> pd.Series:
             )
         return factor
     if (times := as_times(values)) is not None:
-        notes.append(f"{values.name} holds times, which are counted in days from the earliest.")
+        earliest = str(times.min()).removesuffix(" 00:00:00")
+        notes.append(f"{values.name} holds times, which are counted in days from the earliest, {earliest}.")
         return (times - times.min()) / pd.Timedelta(days=1)
     kind = pd.api.types.infer_dtype(values)
     if kind in ("boolean", "integer", "floating", "mixed-integer-float", "decimal"):

@@ -68,7 +68,8 @@ def as_probabilities(frame: pd.DataFrame, notes: list[str]) -> Array:
             "each row must sum to 1. Give a column for every class of one model, "
             "or divide one-against-the-rest scores by their sum."
         )
-        refuse_first(np.abs(sums - 1) > _sum_slack(values), sums, "The sum of probabilities", place, fault)
+        slack = _sum_slack(values) + (np.finfo(np.float16).eps if (frame.dtypes == np.float16).any() else 0)
+        refuse_first(np.abs(sums - 1) > slack, sums, "The sum of probabilities", place, fault)
         notes.append(f"The probabilities of a row summed to within {worst:.1g} of 1, and were rescaled.")
     return values / sums[:, None]
 
@@ -118,6 +119,18 @@ def _named(columns: pd.Index, seen: list[Any]) -> list[Any] | None:
     return None
 
 
+def _event_named(columns: pd.Index, seen: list[Any]) -> list[Any]:
+    """The class that a lone column is named after. Only words count, and not those that it might negate."""
+    name = str(columns[0])
+    return [
+        label
+        for label in seen
+        if isinstance(label, str)
+        and re.fullmatch(rf"((p|pr|prob|probability|risk)[\W_])?{re.escape(label)}\W?", name)
+        and not label.isdigit()
+    ][:1]
+
+
 def _in_order(y: pd.Series, seen: list[Any], width: int) -> list[Any]:
     stated = y.cat.categories.tolist() if y.dtype == "category" else seen
     numbered = [False, True] if y.dtype.kind == "b" else list(range(width))
@@ -140,6 +153,8 @@ def classes_of(y: pd.Series, columns: pd.Index, classes: Any = None) -> list[Any
     if classes is not None:
         found = _stated(classes, seen, len(columns))
         found = (labelled and _named(columns, found)) or found
+    elif len(columns) == 1 and len(seen) == 2 and (event := _event_named(columns, seen)):
+        return _stated(event, seen, 1)
     elif not labelled:
         return _in_order(y, seen, max(len(columns), 2))
     else:
@@ -246,8 +261,8 @@ def read_predictions(
     p = as_probabilities(frame.set_axis(index)[keep], notes)
     if np.isin(p, (0, 1)).all():
         raise InputError(
-            "Every prediction is exactly 0 or 1, so these are predicted classes and not probabilities. "
-            "Use predict_proba, not predict."
+            "Every prediction is exactly 0 or 1, so these look like predicted classes and not probabilities. "
+            "Use predict_proba, not predict. If it gave these, as a full tree does, one error refutes them."
         )
     within_limit("categories", p.shape[1], "Merge the rare classes, or test one class against the rest.")
     within_limit("cells", p.size, "Test a sample of the rows.")

@@ -18,6 +18,7 @@ from scipy import optimize, sparse, special
 from ..core.limits import Array
 from ..core.result import LEVEL
 from ..data.outcomes import RowTable
+from ..data.simulations import never_drawn
 from .against import Looking
 from .blame import Blame
 from .diagnose import Diagnosis, Untestable, ranked
@@ -201,6 +202,7 @@ def _size(trial: Trial, blamed: Outcome | None, columns: Mapping[str, pd.Series]
     if blamed is None:
         patterns = [each for each in trial.outcomes if each.look.basis is not None]
         nearest = sorted(patterns, key=lambda each: -each.member.evidence)[:1]
+        nearest += [each for each in patterns if each.look.suspect.test == "slope"]  # its test is one-sided
         sizes = [each._replace(low=0.0) for each in (*sizes, *(_size_along(trial, one) for one in nearest))]
     elif blamed.squares is not None:
         sizes = [_size_along(trial, blamed)]
@@ -209,6 +211,8 @@ def _size(trial: Trial, blamed: Outcome | None, columns: Mapping[str, pd.Series]
     elif suspect.fault == "outlier":
         share = len(wild_rows(trial)) / trial.lineup.fit.n_groups
         sizes = [Size(share, share, max(share, sizes[0].high))]
+    if undrawn := np.isin(trial.lineup.draws.observed, never_drawn(trial.lineup.draws)).mean():
+        sizes.append(Size(undrawn, undrawn * (blamed is not None), undrawn))
     return Size(*np.minimum(np.max(sizes, axis=0), 1).tolist())
 
 

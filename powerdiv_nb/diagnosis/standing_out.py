@@ -194,7 +194,12 @@ def _of_column(lineup: Lineup, probe: Probe, n_columns: int) -> list[Look | Susp
     if not len(line):
         return found or [Suspect("subgroups", name, reason="it has a different label in every row")]
     test = "subgroups" if probe.is_factor else "trend"
-    missed = Suspect(test, name, f"the model misses an effect of {name}", f"Add {name} to the model")
+    missed = Suspect(
+        test,
+        name,
+        f"the model misses an effect of {name}",
+        f"Add {name} to the model, or check how it enters",
+    )
     missed = missed._replace(variables=(name,), fault="omitted")
     found += _pattern(lineup, missed, [ones], line)
     if len(bends := probe.bends(probe.x)):

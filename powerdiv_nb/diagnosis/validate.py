@@ -28,7 +28,7 @@ from .miscalibration import SURPRISE, chances, recalibration, suspects_of
 from .misfit import is_slight, moved, overall
 from .performance import figures
 from .remedies import Remedy
-from ..families.predicted import impossible_rows, without
+from ..families.predicted import impossible_rows, only_uncertain, without
 from ..families.recalibration import FORMS, Recalibrator, Terms
 from ..inference.gof import impossible_cells
 from ..inference.scores import surprise
@@ -235,7 +235,7 @@ def validate(
         aside = Aside(impossible)
         if (np.delete(fit.batch.expected, impossible, 1) > 0).sum(0).max(initial=0) < 2:
             return Refuted(impossible_cells(fit), overall(fit, rng))
-        recalibrator = Recalibrator(without(fit, aside.rows))
+        recalibrator = Recalibrator(only_uncertain(fit))
     if isinstance(found := _diagnosed(recalibrator, n_resamples, rng, n_jobs), Untestable):
         return found
     diagnosis, parts = found

@@ -8,6 +8,8 @@ __all__ = ['DRAWS', 'CATEGORICAL', 'OF_COUNTS', 'on_new_rows']
 # %% ../../nbs/families/16_holdout.ipynb #2ddc3dc8
 import re
 from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,7 +18,14 @@ import pandas as pd
 from ..core.errors import InputError
 from ..core.limits import Array, within_limit
 from ..data.counts import as_counts
-from ..data.outcomes import MOST_COLUMNS, outcome_column, shared_index, side_frame, with_index
+from powerdiv_nb.data.outcomes import (
+    MOST_COLUMNS,
+    RowTable,
+    outcome_column,
+    shared_index,
+    side_frame,
+    with_index,
+)
 from ..data.probabilities import spelled
 from .foreign import noted, total_offset
 from .predicted import from_predictions
@@ -142,9 +151,32 @@ def _repeats(sample_weight: Any, n_rows: int) -> Array:
     return np.repeat(np.arange(n_rows), weights.astype(int))
 
 
+def _predictions(fitted: Any, X: Any) -> tuple[Any, list[Any] | None]:
+    """With their classes, if the model names them."""
+    if isinstance(fitted, Fit):
+        p = fitted.predict(X).iloc[:, :: -1 if fitted.family == "binomial" else 1]
+        return p, p.columns.tolist()
+    if _is_statsmodels(fitted):
+        return np.asarray(_asked(fitted.predict, X)), _statsmodels_classes(fitted.model)
+    return _of_classifier(fitted, X)
+
+
+def _is_statsmodels(fitted: Any) -> bool:
+    return hasattr(getattr(fitted, "model", None), "endog")
+
+
+def _for_new_rows(
+    fitted: Any, names: Mapping[str, Any] | None, frame: pd.DataFrame
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Lets a recalibration predict from X. `names` has its columns' own labels, unless it is an array."""
+    p, _ = _predictions(fitted, frame.to_numpy() if names is None else frame.rename(columns=names))
+    columns = frame.add_prefix("x") if names is None and frame.columns[0] == "0" else frame
+    return columns, pd.DataFrame(p).set_axis(frame.index)
+
+
 def on_new_rows(fitted: Any, X: Any, y: Any, sample_weight: Any = None) -> Fit:
     """A model's own predictions for `X`, set against `y`."""
-    is_statsmodels = hasattr(getattr(fitted, "model", None), "endog")
+    is_statsmodels = _is_statsmodels(fitted)
     if not (is_statsmodels or isinstance(fitted, Fit) or hasattr(fitted, "predict_proba")):
         raise InputError(
             f"This {type(fitted).__name__} has no predict_proba, so it gives no probabilities to test. "
@@ -163,21 +195,20 @@ def on_new_rows(fitted: Any, X: Any, y: Any, sample_weight: Any = None) -> Fit:
     outcomes = outcomes.set_axis(index).iloc[rows]
     data = None if frame is None else frame.set_axis(index).iloc[rows]
     notes = ["X has no columns to look for subgroups in."] if frame is None else []
-    if isinstance(fitted, Fit):
-        if len(fitted.table.categories) < 2:
-            raise InputError(
-                "This is a model of counts. Simulate them for the new rows, and use from_simulations."
-            )
-        p = fitted.predict(X).iloc[:, :: -1 if fitted.family == "binomial" else 1]
-        classes = p.columns.tolist()
-    elif not is_statsmodels:
-        p, classes = _of_classifier(fitted, X)
-    elif _kind(fitted) in OF_COUNTS:
+    if isinstance(fitted, Fit) and len(fitted.table.categories) < 2:
+        raise InputError(
+            "This is a model of counts. Simulate them for the new rows, and use from_simulations."
+        )
+    if is_statsmodels and _kind(fitted) in OF_COUNTS:
         return noted(from_simulations(outcomes, _simulated_counts(fitted, X, rows), data=data), notes)
-    else:
-        p = np.asarray(_asked(fitted.predict, X))
-        classes = _as_in(outcomes, _statsmodels_classes(fitted.model))
+    p, classes = _predictions(fitted, X)
     if len(p) != n_rows:
         raise InputError(f"The model gave {len(p):,} predictions for the {n_rows:,} rows of X.")
-    p = pd.DataFrame(p).set_axis(index).iloc[rows]
-    return noted(from_predictions(outcomes, p, data=data, classes=classes), notes)
+    classes = _as_in(outcomes, classes) if is_statsmodels else classes
+    fit = from_predictions(outcomes, pd.DataFrame(p).set_axis(index).iloc[rows], data=data, classes=classes)
+    if frame is not None and not hasattr(X, "toarray"):
+        labels = X if isinstance(X, Mapping) else getattr(X, "columns", None)
+        names = None if labels is None else {str(label): label for label in labels}
+        assert isinstance(fit.table, RowTable)
+        fit = replace(fit, table=replace(fit.table, source=partial(_for_new_rows, fitted, names)))
+    return noted(fit, notes)

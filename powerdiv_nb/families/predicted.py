@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['TRAINING_ROWS', 'Predicted', 'law_for', 'event_of', 'predicted', 'from_predictions', 'against_rest',
-           'impossible_rows', 'only', 'without']
+           'impossible_rows', 'only', 'without', 'only_uncertain']
 
 # %% ../../nbs/families/11_predicted.ipynb #dbd4d034
 from dataclasses import dataclass, replace
@@ -132,8 +132,18 @@ def only(fit: Fit, keep: Array, notes: tuple[str, ...] = ()) -> Fit:
 
 def without(fit: Fit, rows: Array) -> Fit:
     """The same, less the rows at these positions."""
-    if len(rows) == fit.n_groups:
-        raise InputError("Every row has an outcome that was given probability 0.")
     labels = listing(fit.table.groups[rows])
     note = f"Left out {plural(len(rows), 'row')} that the predictions all but ruled out: {labels}."
     return only(fit, ~np.isin(np.arange(fit.n_groups), rows), (note,))
+
+
+def only_uncertain(fit: Fit) -> Fit:
+    """The same, less the impossible rows and the certain ones, of which only the lucky would be left."""
+    batch = fit.batch
+    keep = ((batch.expected > 0).sum(0) > 1)[:, 0] & ~batch.impossible.any((0, 2))
+    if not keep.any():
+        raise InputError(
+            "Every row was predicted with certainty, or has an outcome that was given probability 0."
+        )
+    note = f"Left out {plural((~keep).sum(), 'row')} with an impossible outcome or a certain prediction"
+    return only(fit, keep, (f"{note}: {listing(fit.table.groups[~keep])}.",))

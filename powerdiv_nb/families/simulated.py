@@ -67,7 +67,8 @@ def from_simulations(observed: Any, simulations: Any, *, data: Any = None) -> Fi
         At least 99 draws of all the rows, and preferably 1,000. A mixed model should draw new random
         effects each time.
     data : frame or dict of columns, optional
-        Variables of the same rows, in which to look for patterns. Include any grouping factor.
+        Variables of the same rows, in which to look for patterns. Include any grouping factor, and
+        nothing that was computed from the observed outcomes.
 
     Returns
     -------

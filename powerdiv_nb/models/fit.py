@@ -187,7 +187,7 @@ class Fit(Shown):
         ----------
         data : frame or dict of columns, optional
             The formula's variables and any exposure. The response is needed only for its lags.
-            By default, the rows that the fit was given.
+            For a recalibration, see `recalibrate`. By default, the rows that the fit was given.
 
         Returns
         -------

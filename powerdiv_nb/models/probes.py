@@ -12,7 +12,6 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from ..core.errors import InputError
 from ..core.limits import Array
 from ..data.frames import as_factor
 from ..data.new_rows import level_codes, new_numbers
@@ -76,8 +75,6 @@ class Probe:
 
     def encoded(self, values: pd.Series) -> Array:
         """Clipped numbers, or the positions of levels."""
-        if values.isna().any():
-            raise InputError(f"{self.name} is missing at row {values.index[values.isna()][0]}. Fill it in.")
         return level_codes(values, self.levels) if self.is_factor else new_numbers(values).clip(*self.range)
 
     def line(self, x: Array) -> Array:

@@ -168,8 +168,11 @@ def calibration_verdict(fit: Fit, validation: Validation) -> str:
     words = _judged(validation)
     if validation.aside is None:
         return words
-    rest = plural(validation.diagnosis.looking.fit.n_groups, "row")
-    return f"{_of_aside(fit, validation.aside)} In the other {rest}, {words[0].lower()}{words[1:]}"
+    rest = validation.diagnosis.looking.fit.n_groups
+    aside = _of_aside(fit, validation.aside)
+    if lucky := fit.n_groups - rest - len(validation.aside.rows):
+        aside += f" Set aside too: {plural(lucky, 'certainty', 'certainties')} that came true."
+    return f"{aside} In the other {plural(rest, 'row')}, {words[0].lower()}{words[1:]}"
 
 # %% ../../nbs/report/02_calibration_verdict.ipynb #cfba368f
 IDEAL = {"level": "0", "intercept": "0", "slope": "1", "observed/expected": "1"}

@@ -18,6 +18,7 @@ from ..core.errors import InputError
 from ..core.limits import Seed
 from ..core.parallel import as_generator
 from ..data.formula import is_factor
+from ..data.outcomes import RowTable
 from ..data.tables import RegressionTable
 from ..diagnosis.binned import binned_rates, binned_residuals
 from ..inference.gof import testable
@@ -79,12 +80,14 @@ def covariate_of(fit: Fit, given: Any) -> pd.Series:
             )
         return values.reset_index(drop=True).rename("covariate" if values.name is None else values.name)
     table = fit.table
+    columns = table.columns if isinstance(table, RowTable) else {}
+    if given in columns:
+        return columns[given]
     sides = [each for each in (table, getattr(table, "zeros", None)) if isinstance(each, RegressionTable)]
     known = {side.formula.named(alias): (side, alias) for side in sides for alias in side.values}
     if given not in known:
-        raise InputError(
-            f"{given!r} is not a covariate of this fit, which has {listing(list(known), 12) or 'none'}."
-        )
+        names = listing([*known, *columns], 12) or "none"
+        raise InputError(f"{given!r} is not a covariate of this fit, which has {names}.")
     side, alias = known[given]
     values = side.values[alias].reset_index(drop=True).rename(given)
     return values.astype("category") if is_factor(side.formula, side.values, alias) else values

@@ -26,7 +26,7 @@ from ..diagnosis.performance import classes_by_misfit
 from ..diagnosis.scatter import has_frequencies, zeros_along
 from ..inference.gof import impossible_cells, nothing_to_test
 from ..models.fit import Fit
-from .calibration_plots import calibration
+from .calibration_plots import calibration_panel
 from .curve_plots import cuts, interaction, links
 from .fit_plots import covariate_of, observed_vs_fitted, residuals
 from .mosaic import MOST_FACTORS, mosaic
@@ -89,6 +89,7 @@ class Focus(NamedTuple):
     group: int | None = None  # the position of a wild row's group
     label: str = ""  # and that row's label
     comparison: Comparison | None = None  # of a fit with its own draws
+    whole: Fit | None = None  # the predictions, before any rows were set aside
 
 
 NO_FOCUS = Focus()
@@ -124,7 +125,9 @@ def _of_predictions(fit: Fit, focus: Focus) -> list[Panel]:
     """A calibration curve for each class, after any column that is blamed."""
     shown = sorted(classes_by_misfit(fit)[: MOST_CURVES - len(focus.variables)])
     mended = focus.mended if focus.fault == "calibration" else None
-    curves: list[Panel] = [partial(calibration, fit, fit.table.categories[k], mended=mended) for k in shown]
+    curves: list[Panel] = [
+        partial(calibration_panel, fit, k, mended=mended, whole=focus.whole) for k in shown
+    ]
     if focus.fault == "clustering":
         return [partial(clusters, fit, focus.variables[0]), *curves]
     along = (

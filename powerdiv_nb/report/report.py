@@ -179,7 +179,7 @@ class Report(Shown):
         if self.diagnosis is not None and self.figures is not None:
             where = self.diagnosis.looking
             columns = tuple(where.columns[name] for name in self.variables)
-            return where.fit, (), Focus(self.fault, columns, self.mended)
+            return where.fit, (), Focus(self.fault, columns, self.mended, whole=self.fit)
         if self.diagnosis is None or (blame := self.diagnosis.blame) is None:
             return self.fit, self.variables, Focus()
         focus = Focus(self.fault, blame.suspect.variables, self.mended)

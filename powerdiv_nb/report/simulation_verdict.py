@@ -10,12 +10,13 @@ import numpy as np
 import pandas as pd
 
 from ..core.display import listing, plural
+from ..data.simulations import never_drawn
 from ..diagnosis.accounting import Comparison, best_pattern, leading_patterns, wild_rows
 from ..diagnosis.envelopes import crossed, envelope, furthest, means_in, scatter_in
 from ..diagnosis.exchangeable import Outcome, Trial
 from ..families.predicted import event_of
 from ..models.fit import Fit
-from .verdict import misfit_found, nothing_found, without_remedy
+from .verdict import misfit_found, no_misfit, nothing_found, without_remedy
 
 # %% ../../nbs/report/03_simulation_verdict.ipynb #eb24fa86
 RARELY = 0.005  # the share of the draws that may lie as close
@@ -29,9 +30,10 @@ def _too_close(trial: Trial) -> str:
         "the counts vary less than it says" if trial.lineup.are_counts else "its probabilities are too timid"
     )
     return (
-        f" But the data lie closer to the model's means than its draws do: their squared errors are "
+        f"but the data lie closer to the model's means than its draws do: their squared errors are "
         f"{observed / np.mean(drawn):.2g} times as large. If it has effects that were fitted to these rows, "
-        f"the test is weak, so simulate with new ones. If not, {otherwise}."
+        f"the test is weak, so simulate with new ones. "
+        f"If not, that is a misfit which the p-value does not count: {otherwise}."
     )
 
 # %% ../../nbs/report/03_simulation_verdict.ipynb #cbb3a2eb
@@ -99,7 +101,12 @@ def _figure(comparison: Comparison, blamed: Outcome) -> str:
 def simulation_verdict(fit: Fit, comparison: Comparison) -> str:
     diagnosis = comparison.diagnosis
     if diagnosis.blame is None or (blamed := comparison.blamed) is None:
-        return nothing_found(fit, diagnosis) + _too_close(comparison.trial)
+        close = _too_close(comparison.trial)
+        return f"{no_misfit(diagnosis)}, {close}" if close else nothing_found(fit, diagnosis)
+    if len(lacking := never_drawn(comparison.trial.lineup.draws)):
+        rows = plural(int(fit.table.counts[:, lacking].sum()), "row")
+        finding = f"no draw has {listing([event_of(fit.table, k) for k in lacking])}, which is seen in {rows}"
+        return misfit_found(fit, diagnosis, finding, "Check that the data and the draws are coded alike")
     finding, advice = without_remedy(fit, diagnosis.blame)
     finding += f": {_figure(comparison, blamed)}"
     if (

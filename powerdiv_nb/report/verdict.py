@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['OPTIMISTIC', 'LEAST_SHARE', 'MOST_SHARE', 'CLOSE', 'RARE', 'without_remedy', 'gained', 'shown', 'percent',
-           'nothing_found', 'misfit_found', 'verdict']
+           'no_misfit', 'nothing_found', 'misfit_found', 'verdict']
 
 # %% ../../nbs/report/01_verdict.ipynb #8621207a
 import numpy as np
@@ -148,6 +148,10 @@ def _suspicion(member: Member) -> str:
     return suspect.if_negative[0] if suspect.if_negative and member.z < 0 else suspect.finding
 
 
+def no_misfit(diagnosis: Diagnosis) -> str:
+    return f"No misfit was found ({_evidence(diagnosis)})"
+
+
 def nothing_found(fit: Fit, diagnosis: Diagnosis) -> str:
     findings = diagnosis.findings
     nearest = ""
@@ -161,7 +165,7 @@ def nothing_found(fit: Fit, diagnosis: Diagnosis) -> str:
         nearest = f" {opening} was that {_suspicion(findings.members[at])} ({alone} on its own)."
     hidden = percent(max(diagnosis.size.high, LEAST_SHARE))
     return (
-        f"No misfit was found ({_evidence(diagnosis)}).{nearest} Up to about {hidden} of the probability "
+        f"{no_misfit(diagnosis)}.{nearest} Up to about {hidden} of the probability "
         f"could still be misplaced{_base_rate(fit)}, or more by a fault that these tests do not look for."
     )
 
