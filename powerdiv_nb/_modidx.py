@@ -4141,6 +4141,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                                              'powerdiv_nb/report/calibration_plots.py'),
                                                       'powerdiv_nb.report.calibration_plots._class': ( 'report/calibration_plots.html#_class',
                                                                                                        'powerdiv_nb/report/calibration_plots.py'),
+                                                      'powerdiv_nb.report.calibration_plots._curve': ( 'report/calibration_plots.html#_curve',
+                                                                                                       'powerdiv_nb/report/calibration_plots.py'),
                                                       'powerdiv_nb.report.calibration_plots._scaled': ( 'report/calibration_plots.html#_scaled',
                                                                                                         'powerdiv_nb/report/calibration_plots.py'),
                                                       'powerdiv_nb.report.calibration_plots._signed_root': ( 'report/calibration_plots.html#_signed_root',

@@ -151,7 +151,9 @@ def test_the_curve_does_not_blend_the_two_ends_into_the_middle():
     p = np.append(np.linspace(0.001, 0.02, 100), np.linspace(0.98, 0.999, 100))
     ax = pdv.plots.calibration(pdv.from_predictions(p > 0.5, p))
     (curve,) = (line for line in ax.lines if line.get_label() == "observed")
-    assert (np.abs(curve.get_xdata() - 0.5) > 0.45).all()
+    x = np.asarray(curve.get_xdata())
+    assert np.nanmin(np.abs(x - 0.5)) > 0.45
+    assert np.isnan(x).sum() == 1
 
 
 def test_a_recalibration_never_takes_a_covariate_for_the_predictions():
@@ -172,6 +174,10 @@ def test_a_recalibration_never_takes_a_covariate_for_the_predictions():
 def test_a_column_of_data_can_be_plotted_by_name():
     y, p, data = cohort(300)
     assert "age" in pdv.plots.smoothed_residuals(pdv.from_predictions(y, p, data=data), "age").get_xlabel()
+
+
+def test_a_constant_prediction_can_only_need_a_new_level():
+    assert checked(np.arange(200) < 90, np.full(200, 0.2)).remedies.remedy.tolist() == ["a new level"]
 
 
 def test_too_few_resamples_are_pointed_out():

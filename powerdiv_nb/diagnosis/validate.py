@@ -125,7 +125,12 @@ def _with_columns(recalibrator: Recalibrator, findings: Findings, base: Remedy) 
 def _remedies(recalibrator: Recalibrator, findings: Findings) -> tuple[list[Remedy], list[str]]:
     """Those that help, best first, and the parts at fault in the best plain recalibration."""
     rungs = ladder(recalibrator)
-    plain = {form: remedy for form, remedy in rungs.items() if remedy.helps}
+    plain: dict[str, Remedy] = {}
+    for form, remedy in rungs.items():  # with few distinct predictions, a higher rung adds nothing
+        if remedy.helps and not any(
+            each.df == remedy.df and np.isclose(each.gain, remedy.gain) for each in plain.values()
+        ):
+            plain[form] = remedy
     form = max(plain, key=lambda form: plain[form].evidence, default="level")
     parts = parts_at_fault(rungs, form) if plain else []
     if plain:

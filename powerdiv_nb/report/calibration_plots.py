@@ -9,6 +9,7 @@ __all__ = ['RARE', 'BARS', 'STRIP', 'TICKS', 'calibration', 'calibration_panel']
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 
 from ..core.display import listing
@@ -16,7 +17,7 @@ from ..core.errors import InputError
 from ..core.limits import Array, Seed
 from ..core.parallel import as_generator
 from ..diagnosis.performance import classes_by_misfit
-from ..diagnosis.trends import FEW_VALUES, calibration_curve
+from ..diagnosis.trends import FEW_VALUES, REACH, calibration_curve
 from ..families.predicted import event_of
 from ..inference.gof import testable
 from ..models.fit import Fit
@@ -112,6 +113,23 @@ def _certainties(fit: Fit, k: int) -> dict[int, float]:
     return {p: batch.counts[k][at].sum() / batch.totals[at].sum() for p, at in rows.items() if at.any()}
 
 
+def _curve(ax: Axes, frame: pd.DataFrame) -> None:
+    """A smoothed curve is broken where there are no predictions, and each loose end gets a dot."""
+    few = len(frame) <= FEW_VALUES
+    gaps = np.flatnonzero(np.diff(frame["fitted"]) > (np.inf if few else 2 * REACH))
+    frame = frame.reset_index(drop=True)
+    ends = frame if len(frame) == 1 else frame.loc[np.union1d(gaps, gaps + 1)]
+    dots = frame if few else ends
+    frame = frame.reindex(np.union1d(frame.index, gaps + 0.5))
+    x = frame["fitted"]
+    ax.plot(x, frame["observed"], color=BLUE, label="observed", zorder=3)
+    ax.plot(dots["fitted"], dots["observed"], "o", markersize=4.5, color=BLUE, zorder=3)
+    ax.fill_between(x, frame["low"], frame["high"], color=GREY, alpha=0.2, linewidth=0, label="95% envelope")
+    ax.vlines(ends["fitted"], ends["low"], ends["high"], color=GREY, alpha=0.3, linewidth=8)
+    if "mended" in frame:
+        ax.plot(x, frame["mended"], "--", color=GREEN, label="recalibrated", zorder=4)
+
+
 def calibration_panel(
     ours: Fit,
     k: int,
@@ -130,18 +148,8 @@ def calibration_panel(
     top = min(1.05 * max(highest, np.quantile(p, 0.999), *certain, *certain.values(), 1e-9), 1.0)
     rooted = bool(np.median(p) < RARE * top)
     ax = axes(ax, (4.6, 4.6))
-    x = frame["fitted"].to_numpy()
     ax.plot([0, top], [0, top], color=GREY, linewidth=1)
-    marker = "o" if len(x) <= FEW_VALUES else ""
-    ax.plot(x, frame["observed"], marker=marker, markersize=4.5, color=BLUE, label="observed", zorder=3)
-    if len(x) > 1:
-        ax.fill_between(
-            x, frame["low"], frame["high"], color=GREY, alpha=0.2, linewidth=0, label="95% envelope"
-        )
-    else:
-        ax.vlines(x, frame["low"], frame["high"], color=GREY, alpha=0.3, linewidth=8, label="95% envelope")
-    if "mended" in frame:
-        ax.plot(x, frame["mended"], "--", color=GREEN, label="recalibrated", zorder=4)
+    _curve(ax, frame)
     if certain:
         ax.plot(*zip(*certain.items()), "X", color=ORANGE, label="predicted at exactly 0 or 1", zorder=5)
     _scaled(ax, top, rooted)
