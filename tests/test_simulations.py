@@ -68,6 +68,14 @@ def test_extra_variation_is_not_taken_for_extra_zeros_when_a_fitted_effect_has_a
     assert faults == ["dispersion"] * 10
 
 
+def test_extra_zeros_are_still_named_when_the_rows_are_many():
+    rng = np.random.default_rng(0)
+    litter = np.arange(20_000) // 8
+    means = np.exp(1 + rng.normal(0, 0.6, (100, 2500)))[:, litter]
+    y = rng.poisson(means[0] / 0.75) * (rng.random(20_000) < 0.75)
+    assert checked(y, rng.poisson(means[1:]), {"litter": pd.Categorical(litter)}).fault == "zeros"
+
+
 def test_one_odd_litter_is_a_subgroup_and_not_a_random_effect():
     data, means, rng = litters(spread=0)
     report = checked(rng.poisson(means[0] * np.where(data.litter == 3, 3, 1)), rng.poisson(means[1:]), data)

@@ -48,10 +48,10 @@ class Lineup:
     def observed(self) -> "Members":
         return Members(self, self.draws.observed[None])
 
-    def measure(self, measures: Sequence["Measure"]) -> list[Array]:
-        """Each measure of every member, in one pass. The data are first on the last axis."""
+    def measure(self, measures: Sequence["Measure"], most: int | None = None) -> list[Array]:
+        """Each measure of the data, and then of the first `most` draws, along the last axis."""
         parts = []
-        for block in self.draws.blocks():
+        for block in self.draws._replace(simulated=self.draws.simulated[:most]).blocks():
             some = Members(self, block)
             parts.append([measure(some) for measure in measures])
         return [np.concatenate(each, axis=-1) for each in zip(*parts)]
