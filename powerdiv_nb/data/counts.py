@@ -51,9 +51,8 @@ def as_numbers(values: Any, name: str, place: Place = position) -> Array:
         array[np.asarray(pd.isna(array))] = np.nan
         numeric = np.vectorize(lambda x: isinstance(x, numbers.Real | Decimal | np.bool_), otypes=[bool])
         if (other := ~numeric(array)).any():  # one word makes a whole column text, so name the word
-            words = other & pd.isna(pd.to_numeric(array.ravel().astype(str), errors="coerce")).reshape(
-                array.shape
-            )
+            read = pd.to_numeric([str(value) for value in array.flat], errors="coerce")
+            words = other & np.isnan(read.astype(float)).reshape(array.shape)
             refuse_first(words if words.any() else other, array, name, place, "it must be a number.")
     array = array.astype(np.float64, copy=False)
     refuse_first(~np.isfinite(array), array, name, place, "missing and infinite values cannot be used.")
