@@ -147,6 +147,11 @@ def test_setting_failed_certainties_aside_does_not_bias_the_rest():
     assert marks.get_xydata().tolist() == [[0, 0.25]]
 
 
+def test_an_event_that_is_nearly_certain_is_also_drawn_from_the_other_side():
+    titles = [ax.get_title() for ax in checked(*cohort(level=3.5)[:2]).plot().axes]
+    assert titles == ["Calibration of y = 1", "Calibration of y = 0"]
+
+
 def test_the_curve_does_not_blend_the_two_ends_into_the_middle():
     p = np.append(np.linspace(0.001, 0.02, 100), np.linspace(0.98, 0.999, 100))
     ax = pdv.plots.calibration(pdv.from_predictions(p > 0.5, p))

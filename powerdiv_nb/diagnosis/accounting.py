@@ -15,17 +15,18 @@ import numpy as np
 import pandas as pd
 from scipy import optimize, sparse, special
 
+from ..core.display import listing
 from ..core.limits import Array
 from ..core.result import LEVEL
 from ..data.outcomes import RowTable
-from ..data.simulations import never_drawn
 from .against import Looking
 from .blame import Blame
 from .diagnose import Diagnosis, Untestable, ranked
 from .envelopes import crossed, envelope, scatter_in
 from .exchangeable import Outcome, Trial, tried
 from .lineup import Members, standard
-from .misfit import Size, is_slight, net_of_chance
+from .misfit import Size, capped, is_slight, net_of_chance
+from ..families.predicted import event_of
 from ..models.fit import Fit
 
 # %% ../../nbs/diagnosis/25_accounting.ipynb #704dee7f
@@ -144,8 +145,18 @@ def _only_wild(trial: Trial) -> bool:
 FAIR_PART = 1 / 3
 
 
+def _of_undrawn(trial: Trial, level: Outcome) -> Outcome:
+    """The test of the level, in the words of its plainest cause."""
+    names = listing([event_of(trial.lineup.fit.table, k) for k in trial.lineup.draws.undrawn])
+    advice = "Check that the data and the draws are coded alike"
+    suspect = level.look.suspect._replace(finding=f"no draw has {names}", advice=advice)
+    return level._replace(look=level.look._replace(suspect=suspect))
+
+
 def culprit_of(trial: Trial) -> Outcome:
     """The test that best describes a misfit that was found."""
+    if trial.lineup.draws.undrawn and (level := trial.of("level")) is not None:
+        return _of_undrawn(trial, level)
     others = {each.look.suspect.test: each for each in reversed(trial.objecting) if each.squares is None}
     pattern = best_pattern(trial)
     accounted = 0.0 if pattern is None else excess(pattern, trial.total)
@@ -215,9 +226,9 @@ def _size(trial: Trial, blamed: Outcome | None, columns: Mapping[str, pd.Series]
     elif suspect.fault == "outlier":
         share = len(wild_rows(trial)) / trial.lineup.fit.n_groups
         sizes = [Size(share, share, max(share, sizes[0].high))]
-    if undrawn := np.isin(trial.lineup.draws.observed, never_drawn(trial.lineup.draws)).mean():
+    if undrawn := np.isin(trial.lineup.draws.observed, trial.lineup.draws.undrawn).mean():
         sizes.append(Size(undrawn, undrawn * (blamed is not None), undrawn))
-    return Size(*np.minimum(np.max(sizes, axis=0), 1).tolist())
+    return capped(np.max(sizes, axis=0))
 
 
 class Comparison(NamedTuple):

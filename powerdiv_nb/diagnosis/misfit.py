@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['SAMPLED_ROWS', 'SAMPLED_COUNTS', 'TAIL', 'NEARLY_NORMAL', 'SHORT_STEP', 'STAIRS', 'ROWS_A_STAIR', 'NOISE_CELLS',
            'MOST_DRAWS', 'NEAREST', 'ZERO_OR_NOT', 'PERTURBATIONS', 'SLIGHT', 'SLIGHT_AT_STAKE', 'moved', 'scattered',
-           'reshaped', 'Size', 'net_of_chance', 'of_scatter', 'of_reshaping', 'along', 'by_stairs', 'overall',
+           'reshaped', 'Size', 'capped', 'net_of_chance', 'of_scatter', 'of_reshaping', 'along', 'by_stairs', 'overall',
            'between_classes', 'size_by_tests', 'widened', 'is_slight']
 
 # %% ../../nbs/diagnosis/06_misfit.ipynb #46ea4503
@@ -79,14 +79,18 @@ def _noncentrality(gain: float, df: int, below: float) -> float:
     return float(special.chndtrinc(gain, df, below)) if special.chdtr(df, gain) > below else 0.0
 
 
+def capped(shares: Size | Array) -> Size:
+    """No more than all of the probability can be misplaced."""
+    return Size(*np.minimum(shares, 1).tolist())
+
+
 def net_of_chance(move: float, gain: float, df: int, n_tests: int) -> Size:
     df = max(df, 1)
     by_chance = special.chdtri(df, 1 - 0.5 ** (1 / n_tests))
     low = _noncentrality(gain, df, 1 - TAIL)
     high = _noncentrality(max(gain, df), df, TAIL)  # a gain below its mean is no proof of a small misfit
     middle = max(gain - by_chance, low)
-    shares = move * np.sqrt(np.array([middle, low, high]) / max(gain, 1e-300))
-    return Size(*np.minimum(shares, 1).tolist())
+    return capped(move * np.sqrt(np.array([middle, low, high]) / max(gain, 1e-300)))
 
 # %% ../../nbs/diagnosis/06_misfit.ipynb #cbd86e5b
 def of_scatter(fit: Fit, move: float, gain: float, n_tests: int) -> Size:
@@ -190,8 +194,7 @@ def overall(fit: Fit, rng: np.random.Generator) -> Size:
         ..., 0
     ]  # a cell that is overfull varies more than the fit says
     variances = np.maximum(np.square(draws - batch.expected).mean(-1), gaps)
-    size = _net_of_noise(raw, np.sqrt(noise), variances, batch.expected.sum())
-    return Size(*np.minimum(size, 1).tolist())
+    return capped(_net_of_noise(raw, np.sqrt(noise), variances, batch.expected.sum()))
 
 
 def between_classes(batch: Batch, classes: Classes) -> Size:

@@ -28,7 +28,7 @@ from .miscalibration import SURPRISE, chances, recalibration, suspects_of
 from .misfit import is_slight, moved, overall
 from .performance import figures
 from .remedies import Remedy
-from ..families.predicted import impossible_rows, only_uncertain, without
+from ..families.predicted import impossible_rows, only_uncertain, uncertain_rows, without
 from ..families.recalibration import FORMS, Recalibrator, Terms
 from ..inference.gof import impossible_cells
 from ..inference.scores import surprise
@@ -187,6 +187,7 @@ class Aside(NamedTuple):
     statistic: float = np.inf
     pvalue: float = 0.0
     adjusted: float = 0.0
+    lucky: int = 0  # how many certainties came true, and were set aside with them
 
 
 def _wild(fit: Fit, findings: Findings, blame: Blame) -> Aside | None:
@@ -237,8 +238,9 @@ def validate(
     whole = recalibrator = Recalibrator(fit)
     aside = None
     if len(impossible := impossible_rows(fit)):
-        aside = Aside(impossible)
-        if (np.delete(fit.batch.expected, impossible, 1) > 0).sum(0).max(initial=0) < 2:
+        uncertain = int(uncertain_rows(fit).sum())
+        aside = Aside(impossible, lucky=fit.n_groups - uncertain - len(impossible))
+        if not uncertain:
             return Refuted(impossible_cells(fit), overall(fit, rng))
         recalibrator = Recalibrator(only_uncertain(fit))
     if isinstance(found := _diagnosed(recalibrator, n_resamples, rng, n_jobs), Untestable):

@@ -39,7 +39,7 @@ from powerdiv_nb.families.foreign import (
     with_call,
 )
 from .foreign_counts import COUNT_GLMS, COUNT_READERS, NEAREST
-from .holdout import on_new_rows
+from .holdout import is_statsmodels, on_new_rows
 from .multinomial import fit_multinomial
 from .ordinal import Ordinal
 from ..models.fit import Fit
@@ -330,7 +330,7 @@ def from_model(
         )
     if hasattr(fitted, "predict_proba"):
         raise unsupported(f"Refitting a {type(fitted).__name__}", AS_IT_STANDS)
-    if not (hasattr(fitted, "model") and hasattr(fitted.model, "endog")):
+    if not is_statsmodels(fitted):
         raise unsupported(f"A fit is needed, such as fit_binomial returns, and {type(fitted).__name__}")
     if X is not None or y is not None or sample_weight is not None:
         raise InputError(

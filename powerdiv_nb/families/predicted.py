@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['TRAINING_ROWS', 'Predicted', 'law_for', 'event_of', 'predicted', 'from_predictions', 'against_rest',
-           'impossible_rows', 'only', 'without', 'only_uncertain']
+           'impossible_rows', 'only', 'without', 'uncertain_rows', 'only_uncertain']
 
 # %% ../../nbs/families/11_predicted.ipynb #dbd4d034
 from dataclasses import dataclass, replace
@@ -137,10 +137,15 @@ def without(fit: Fit, rows: Array) -> Fit:
     return only(fit, ~np.isin(np.arange(fit.n_groups), rows), (note,))
 
 
+def uncertain_rows(fit: Fit) -> Array:
+    """A mask of those that could have had another outcome, and had a possible one."""
+    batch = fit.batch
+    return np.asarray(((batch.expected > 0).sum(0) > 1)[:, 0] & ~batch.impossible.any((0, 2)))
+
+
 def only_uncertain(fit: Fit) -> Fit:
     """The same, less the impossible rows and the certain ones, of which only the lucky would be left."""
-    batch = fit.batch
-    keep = ((batch.expected > 0).sum(0) > 1)[:, 0] & ~batch.impossible.any((0, 2))
+    keep = uncertain_rows(fit)
     if not keep.any():
         raise InputError(
             "Every row was predicted with certainty, or has an outcome that was given probability 0."

@@ -16,15 +16,14 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from ..core.display import listing, plural
+from ..core.display import listing
 from ..core.errors import InputError, one_of
 from ..core.keywords import checks_keywords
 from ..core.limits import Array, within_limit
-from ..data.frames import column_name, no_such_column
+from ..data.frames import no_such_column
 from ..data.lags import History
-from ..data.new_rows import days_since
-from ..data.outcomes import A_COPY, RowTable
-from ..data.probabilities import as_probabilities
+from ..data.new_predictions import read_new_rows
+from ..data.outcomes import RowTable
 from ..data.tables import Table
 from .binomial import LARGEST_LOG_ODDS, logit_by_row
 from .predicted import impossible_rows, law_for, only_uncertain
@@ -304,45 +303,13 @@ class Recalibrated(Model):
         return self.scale.known > 0
 
     def predict(self, batch: Batch, table: Table, frame: pd.DataFrame, strict: bool) -> Array:
-        rows = table if isinstance(table, RowTable) else None
-        frame, given = rows.source(frame) if rows and rows.source else (frame, _new_predictions(table, frame))
-        used = {name: frame[column_name(frame, "The recalibration", name, [])] for name in self.terms.columns}
-        keep = ~np.any([given.isna().any(axis=1), *(values.isna() for values in used.values())], axis=0)
+        keep, known, used = read_new_rows(table, frame, self.terms.columns)
         found = np.full((len(table.categories), len(frame)), np.nan)
-        if not keep.any():
-            return found
-        used = {name: values[keep] for name, values in used.items()}
-        for name, origin in rows.origins.items() if rows else ():
-            if name in used:
-                used[name] = pd.Series(days_since(used[name], origin), used[name].index, name=name)
-        x = {name: self.probes[name].encoded(values) for name, values in used.items()}
-        known = as_probabilities(given[keep], []).T
-        scale = replace(self.scale, known=known[::-1] if rows and len(known) == 2 else known)
-        _, values, offset = design(scale, self.terms, self.probes, x)
-        found[:, keep] = _shares(np.tensordot(self.basis @ batch.theta[:, 0], values, 1) + offset)[0]
+        if keep.any():
+            x = {name: self.probes[name].encoded(values) for name, values in used.items()}
+            _, values, offset = design(replace(self.scale, known=known), self.terms, self.probes, x)
+            found[:, keep] = _shares(np.tensordot(self.basis @ batch.theta[:, 0], values, 1) + offset)[0]
         return found
-
-
-def _new_predictions(table: Table, frame: pd.DataFrame) -> pd.DataFrame:
-    """Those in a frame of new rows: the columns with the old names, or else all that were not in `data`."""
-    names = list(table.names if isinstance(table, RowTable) else map(str, table.categories))
-    if set(names) <= set(frame.columns):
-        return frame[names]
-    known = []
-    if isinstance(table, RowTable):
-        known = [*table.columns, *(name for name, why in table.unused.items() if why != A_COPY)]
-    rest = frame.drop(columns=known, errors="ignore")
-    named = [not all(map(str.isdigit, each)) for each in (names, rest.columns)]
-    if rest.shape[1] == len(names) and not all(named):
-        return rest
-    if named[0]:
-        raise InputError(
-            f"The new rows need their predictions, in the columns {listing(list(map(repr, names)), 12)}."
-        )
-    raise InputError(
-        f"The new rows need their predictions, in {plural(len(names), 'column')} beside those of data. "
-        f"There {'is' if rest.shape[1] == 1 else 'are'} {rest.shape[1]}."
-    )
 
 # %% ../../nbs/families/12_recalibration.ipynb #d632b22d
 class Recalibrator:

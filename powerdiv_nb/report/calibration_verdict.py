@@ -170,7 +170,7 @@ def calibration_verdict(fit: Fit, validation: Validation) -> str:
         return words
     rest = validation.diagnosis.looking.fit.n_groups
     aside = _of_aside(fit, validation.aside)
-    if lucky := fit.n_groups - rest - len(validation.aside.rows):
+    if lucky := validation.aside.lucky:
         aside += f" Set aside too: {plural(lucky, 'certainty', 'certainties')} that came true."
     return f"{aside} In the other {plural(rest, 'row')}, {words[0].lower()}{words[1:]}"
 

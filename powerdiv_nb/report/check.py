@@ -139,7 +139,7 @@ def _validated(fit: Fit, validation: Validation) -> Report:
         return report
     rows = rows_named(fit, aside)
     test = "least likely row" if aside.statistic < np.inf else "impossible row"
-    others = " or any other certainty" * (diagnosis.looking.fit.n_groups + len(aside.rows) < fit.n_groups)
+    others = " or any other certainty" if aside.lucky else ""
     first = Row(test, rows, aside.statistic, 1, aside.pvalue, aside.adjusted)
     return replace(
         report,

@@ -14,6 +14,7 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, NamedTuple, TypeAlias
 
+import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -25,8 +26,9 @@ from ..diagnosis.accounting import Comparison
 from ..diagnosis.performance import classes_by_misfit
 from ..diagnosis.scatter import has_frequencies, zeros_along
 from ..inference.gof import impossible_cells, nothing_to_test
+from ..inference.replay import frequencies_of
 from ..models.fit import Fit
-from .calibration_plots import calibration_panel
+from .calibration_plots import RARE, calibration_panel
 from .curve_plots import cuts, interaction, links
 from .fit_plots import covariate_of, observed_vs_fitted, residuals
 from .mosaic import MOST_FACTORS, mosaic
@@ -124,6 +126,8 @@ MOST_CURVES = 12  # the worst classes, if there are more; plots.calibration draw
 def _of_predictions(fit: Fit, focus: Focus) -> list[Panel]:
     """A calibration curve for each class, after any column that is blamed."""
     shown = sorted(classes_by_misfit(fit)[: MOST_CURVES - len(focus.variables)])
+    if len(fit.table.categories) == 2 and np.median(fit.batch.expected[1] / fit.batch.totals) < RARE:
+        shown = [0, 1]  # the event's curve is crowded against 1, and the other's axes can be stretched
     mended = focus.mended if focus.fault == "calibration" else None
     curves: list[Panel] = [
         partial(calibration_panel, fit, k, mended=mended, whole=focus.whole) for k in shown
@@ -142,7 +146,7 @@ def _focused(fit: Fit, focus: Focus) -> list[Panel]:
     if focus.comparison is not None:
         return panels_of(focus.comparison)
     if fit.batch.model.simulations is not None:
-        return [partial(frequency_panel, fit)]
+        return [partial(frequency_panel, fit, frequencies_of(fit))]
     if fit.batch.model.forecast is not None and (fit.batch.ungrouped or focus.fault == "calibration"):
         return _of_predictions(fit, focus)
     match focus.fault, focus.variables:

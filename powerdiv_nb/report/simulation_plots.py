@@ -21,7 +21,6 @@ from ..diagnosis.exchangeable import Outcome, Trial
 from ..diagnosis.standing_out import probe_of_means
 from ..diagnosis.trends import as_bins
 from ..families.predicted import event_of
-from ..inference.replay import frequencies_of
 from ..models.fit import Fit
 from .style import COLOURS, axes, literal
 from .trend_plots import draw_rates, headed, level_axis, number_axis
@@ -49,8 +48,7 @@ def _outcome(trial: Trial, k: int) -> str:
     )
 
 
-def frequency_panel(fit: Fit, ax: Axes) -> None:
-    table = frequencies_of(fit)
+def frequency_panel(fit: Fit, table: pd.DataFrame, ax: Axes) -> None:
     frame = envelope(table.to_numpy().T, pd.CategoricalIndex(table.columns))
     names = fit.table.categories
     _draw(ax, frame, names.name or names[0], "number of rows", "Frequencies")
@@ -145,4 +143,4 @@ def panels_of(comparison: Comparison) -> list[Callable[..., None]]:
         found = [partial(_means, trial, values) for values in columns or means]
     if found and trial.frequencies.shape[1] == 2:  # two frequencies say no more than the mean
         return found
-    return [*found, partial(frequency_panel, trial.lineup.fit)]
+    return [*found, partial(frequency_panel, trial.lineup.fit, trial.frequencies)]

@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 
 from ..core.display import listing, plural
-from ..data.simulations import never_drawn
 from ..diagnosis.accounting import Comparison, best_pattern, leading_patterns, wild_rows
 from ..diagnosis.envelopes import crossed, envelope, furthest, means_in, scatter_in
 from ..diagnosis.exchangeable import Outcome, Trial
@@ -103,10 +102,6 @@ def simulation_verdict(fit: Fit, comparison: Comparison) -> str:
     if diagnosis.blame is None or (blamed := comparison.blamed) is None:
         close = _too_close(comparison.trial)
         return f"{no_misfit(diagnosis)}, {close}" if close else nothing_found(fit, diagnosis)
-    if len(lacking := never_drawn(comparison.trial.lineup.draws)):
-        rows = plural(int(fit.table.counts[:, lacking].sum()), "row")
-        finding = f"no draw has {listing([event_of(fit.table, k) for k in lacking])}, which is seen in {rows}"
-        return misfit_found(fit, diagnosis, finding, "Check that the data and the draws are coded alike")
     finding, advice = without_remedy(fit, diagnosis.blame)
     finding += f": {_figure(comparison, blamed)}"
     if (
