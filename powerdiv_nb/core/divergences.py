@@ -104,14 +104,9 @@ def _power(y: Array, mu: Array, lam: float) -> Array:
     if lam < -0.5:
         return _power(mu, y, -1 - lam)
     if lam == 1:
-        return np.fmax(np.square(y - mu) / mu, 0.0)
+        return np.fmax(formulas.pearson_cell(y, mu), 0.0)
     ratio = np.fmax(y / mu, 1e-300)  # an empty cell then gives 0 times a finite number; fmax also drops 0/0
-    values = box_cox(np.log(ratio, out=ratio), lam)
-    values -= 1
-    values *= y
-    values += mu
-    values *= 2 / (lam + 1)
-    return values
+    return formulas.power_cell(y, mu, box_cox(np.log(ratio, out=ratio), lam), lam)
 
 # %% ../../nbs/core/03_divergences.ipynb #e4f41dca
 NAMED = {
@@ -181,8 +176,7 @@ class Bounded(Divergence):
         return "bounded φ"
 
     def rough(self, observed: Array, expected: Array) -> Array:
-        t = ratio_of(observed, expected)
-        return 2 / formulas.bounded_curvature() * expected * (1 - t * np.exp(1 - t)) / np.e
+        return expected * formulas.bounded_cell(ratio_of(observed, expected))
 
     def series(self, d: Array) -> Array:
         return formulas.bounded_series(d)
@@ -213,8 +207,7 @@ class Gaussian(Divergence):
         return f"Gaussian φ, a = {self.a:g}"
 
     def rough(self, observed: Array, expected: Array) -> Array:
-        d = ratio_of(observed - expected, expected)
-        return -2 / formulas.gaussian_curvature(self.a) * expected * np.expm1(-self.a * d * d)
+        return expected * formulas.gaussian_cell(ratio_of(observed - expected, expected), self.a)
 
 # %% ../../nbs/core/03_divergences.ipynb #12972996
 def as_measure(divergence: DivergenceLike, name: str = "divergence") -> Measure:
@@ -238,8 +231,8 @@ def log_slopes(divergence: Divergence, observed: Array, expected: Array) -> tupl
     if isinstance(divergence, Power):
         with np.errstate(all="ignore"):
             log_t = np.log(ratio_of(observed, expected))
-            first = -2 * expected * box_cox(log_t, divergence.lambda_ + 1)
-            second = 2 * expected - divergence.lambda_ * first
+            lam = divergence.lambda_
+            first, second = formulas.power_slopes(expected, box_cox(log_t, lam + 1), lam)
         return np.where(expected > 0, first, 0.0), np.where(expected > 0, second, 0.0)
     h = 5e-4
     far_left, left, middle, right, far_right = (

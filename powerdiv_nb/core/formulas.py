@@ -4,6 +4,8 @@ This file is generated: do not edit it. Change the notebooks in nbs/symbolic/, a
 Throughout, a(x, μ) = 2μφ(x/μ)/φ″(1) is one cell's contribution to a statistic on the χ² scale.
 """
 
+from collections.abc import Callable
+
 import numpy
 
 from powerdiv_nb.core.limits import Array
@@ -17,6 +19,33 @@ def _horner(x: Array, *coefficients: float) -> Array:
         total *= x
     total += coefficients[0]
     return total
+
+
+def power_cell(y: Array, mu: Array, box_cox: Array, lam: float) -> Array:
+    """The power divergence a(y, μ), from box_cox = (t^λ − 1)/λ at t = y/μ."""
+    return (mu + y*(box_cox - 1))*(2/(lam + 1))
+
+
+def power_slopes(mu: Array, box_cox: Array, lam: float) -> tuple[Array, Array]:
+    """Its first two derivatives in log μ, from the same transform at λ + 1."""
+    first = -2*box_cox*mu
+    second = 2*mu*(box_cox*lam + 1)
+    return first, second
+
+
+def pearson_cell(y: Array, mu: Array) -> Array:
+    """a(y, μ) at λ = 1."""
+    return (-mu + y)**2/mu
+
+
+def bounded_cell(t: Array) -> Array:
+    """The bounded disparity a(μt, μ)/μ."""
+    return -2*t*numpy.exp(1 - t) + 2
+
+
+def gaussian_cell(d: Array, a: float) -> Array:
+    """The Gaussian disparity a(μ(1 + d), μ)/μ."""
+    return -numpy.expm1(-a*d**2)/a
 
 
 def power_series(d: Array, lam: float) -> Array:
@@ -55,16 +84,6 @@ def bounded_series(d: Array) -> Array:
         -1/1995840,  # d**11
         1/21772800,  # d**12
     )
-
-
-def bounded_curvature() -> float:
-    """φ″(1) of the bounded disparity."""
-    return float(numpy.exp(-1))
-
-
-def gaussian_curvature(a: float) -> float:
-    """φ″(1) of the Gaussian disparity."""
-    return float(2*a)
 
 
 def exp_remainder(x: Array) -> Array:
@@ -190,27 +209,122 @@ def poisson_pearson(mu: Array) -> tuple[float, Array, float, Array]:
     return mean, variance, cov_linear, cov_square
 
 
-def pearson_multinomial(n: Array, k: Array, inverse_sum: Array) -> tuple[Array, Array]:
-    """The exact mean and variance of Pearson's statistic, for a multinomial row of size n with k cells
-    and inverse_sum = Σ 1/π.
+def poisson_bounded(mu: Array) -> tuple[Array, Array, Array, Array]:
+    """The same four moments for the bounded disparity, exactly. They lose digits as μ grows."""
+    mean = -2*mu*numpy.exp(mu*(-1 + numpy.exp(-1/mu)) + 1 - 1/mu) + 2*mu
+    variance = (
+        -4*mu**2*numpy.exp(2*mu*(-1 + numpy.exp(-1/mu)) + 2 - 2/mu) + 4*mu*(mu*numpy.exp(-2/mu)
+        + 1)*numpy.exp(mu*(-1 + numpy.exp(-2/mu)) + 2 - 2/mu)
+    )
+    cov_linear = (
+        2*mu**2*numpy.exp(mu*(-1 + numpy.exp(-1/mu)) + 1 - 1/mu) - 2*mu*(mu*numpy.exp(-1/mu) +
+        1)*numpy.exp(mu*(-1 + numpy.exp(-1/mu)) + 1 - 1/mu)
+    )
+    cov_square = (
+        -2*mu**3*numpy.exp(mu*(-1 + numpy.exp(-1/mu)) + 1 - 1/mu) + mu**2*(4*mu*numpy.exp(-1/mu)
+        + 4)*numpy.exp(mu*(-1 + numpy.exp(-1/mu)) + 1 - 1/mu) + 2*mu*(-mu**2 + mu*(mu +
+        1))*numpy.exp(mu*(-1 + numpy.exp(-1/mu)) + 1 - 1/mu) - 2*mu*(mu**2*numpy.exp(-2/mu) +
+        3*mu*numpy.exp(-1/mu) + 1)*numpy.exp(mu*(-1 + numpy.exp(-1/mu)) + 1 - 1/mu)
+    )
+    return mean, variance, cov_linear, cov_square
+
+
+def given_total(variance: Array, covariance: Array, n: Array) -> Array:
+    """What is left of a variance after the regression on a Poisson total with mean n."""
+    return -covariance**2/n + variance
+
+
+def pearson_multinomial(n: Array, k: Array, S_1: Array) -> tuple[Array, Array]:
+    """The exact mean and variance of Pearson's statistic, for a multinomial row of size n with k cells,
+    where S_r = Σ 1/πʳ.
     """
-    unevenness = inverse_sum - k**2
+    unevenness = S_1 - k**2
     mean = k - 1
     variance = (unevenness + 2*(k - 1)*(n - 1))/n
     return mean, variance
 
 
-def multinomial_series(n: Array, k: Array, inverse_sum: Array, lam: float) -> tuple[Array, Array]:
-    """The mean and variance of the statistic to order 1/n, for a multinomial row of size n with k cells
-    and inverse_sum = Σ 1/π.
+def multinomial_series(
+    n: Array, k: int, S_1: Array, S_2: Array, S_3: Array, lam: float
+) -> tuple[Array, Array]:
+    """The mean and variance of the statistic through 1/n³, for a multinomial row of size n with k
+    cells, where S_r = Σ 1/πʳ.
     """
-    mean = k - 1 + ((1/12)*inverse_sum*(lam - 1)*(3*lam - 2) - 1/2*k*lam*(lam - 1) + (1/12)*(lam - 1)*(3*lam + 2))/n
-    variance = 2*k - 2 + ((1/3)*inverse_sum*(11*lam**2 - 10*lam + 2) - k**2*lam**2 - 2*k*lam*(3*lam - 2) + (10/3)*lam**2 - 2/3*lam - 2/3)/n
+    mean = (
+        k - 1 + ((1/12)*S_1*(lam - 1)*(3*lam - 2) - 1/2*k*lam*(lam - 1) + (1/12)*(lam -
+        1)*(3*lam + 2))/n + (-1/24*S_1*(lam - 2)*(lam - 1)**2*(3*lam - 2) + (1/24)*S_2*(lam -
+        2)**2*(lam - 1)**2 + (1/24)*k*lam*(lam - 2)*(lam - 1)*(3*lam - 1) - 1/24*lam*(lam -
+        2)*(lam - 1)*(lam + 1))/n**2 + ((1/288)*S_1*(lam - 3)*(lam - 2)*(lam - 1)**2*(3*lam -
+        4)*(3*lam - 2) - 1/48*S_2*(lam - 3)*(lam - 2)**3*(lam - 1)**2 + (1/2880)*S_3*(lam -
+        3)*(lam - 2)*(lam - 1)*(15*lam**3 - 105*lam**2 + 230*lam - 152) - 1/48*k*lam**2*(lam -
+        3)*(lam - 2)*(lam - 1)**2 + (1/2880)*(lam - 3)*(lam - 2)*(lam - 1)*(15*lam**3 +
+        15*lam**2 - 10*lam - 8))/n**3
+    )
+    variance = (
+        2*k - 2 + ((1/3)*S_1*(11*lam**2 - 10*lam + 2) - k**2*lam**2 - 2*k*lam*(3*lam - 2) +
+        (10/3)*lam**2 - 2/3*lam - 2/3)/n + (-1/6*S_1*(lam - 1)*(3*k*lam**3 - 5*k*lam**2 +
+        2*k*lam + 47*lam**3 - 73*lam**2 + 40*lam - 8) + (1/3)*S_2*(lam - 1)**3*(7*lam - 4) +
+        (1/2)*k**2*lam**2*(lam - 1)*(3*lam - 1) + (1/3)*k*lam*(lam - 1)*(22*lam**2 - 20*lam + 3)
+        - 1/6*lam*(lam - 1)*(17*lam**2 - lam - 6))/n**2 + (-1/144*S_1**2*(lam - 1)**4*(3*lam -
+        2)**2 + (1/36)*S_1*(lam - 1)*(3*lam - 2)*(9*k*lam**4 - 30*k*lam**3 + 33*k*lam**2 -
+        12*k*lam + 98*lam**4 - 308*lam**3 + 340*lam**2 - 172*lam + 36) - 1/12*S_2*(lam -
+        1)**2*(k*lam**4 - 6*k*lam**3 + 12*k*lam**2 - 8*k*lam + 57*lam**4 - 237*lam**3 +
+        366*lam**2 - 256*lam + 72) + (1/720)*S_3*(lam - 1)**2*(729*lam**4 - 4070*lam**3 +
+        8513*lam**2 - 7940*lam + 2804) - 1/6*k**2*lam**2*(lam - 1)*(7*lam**3 - 16*lam**2 + 9*lam
+        - 1) - 1/6*k*lam**2*(lam - 1)*(33*lam**3 - 92*lam**2 + 77*lam - 20) + (1/90)*(lam -
+        1)*(147*lam**5 - 232*lam**4 - 71*lam**3 + 136*lam**2 + 2*lam - 12))/n**3
+    )
     return mean, variance
 
 
-def deviance_excess(inverse_means: float, leverages: float, cubes: float, chains: float) -> float:
+def random_total(n: Array, square: Array) -> tuple[float, Array]:
+    """What estimating a row's total n adds to its mean and variance, from Σ Cov(a, (X − μ)²)."""
+    mean = -1
+    variance = 2 - 2*square/n + n**(-1.0)
+    return mean, variance
+
+
+def deviance_excess(inverse_means: Array, leverages: Array, cubes: Array, chains: Array) -> Array:
     """E[D] − df to first order, for a canonical link, from Σ1/μᵢ, ΣμᵢZᵢᵢ², ΣΣμᵢμⱼZᵢⱼ³ and
     ΣΣμᵢμⱼZᵢᵢZᵢⱼZⱼⱼ, where Z = W(W′diag(μ)W)⁻¹W′ and W is the model matrix of the Poisson form.
     """
     return -1/4*chains - 1/6*cubes + (1/6)*inverse_means + (1/4)*leverages
+
+
+def curvature_excess(bends: Array, mean_bend: Array, skew_mean_bend: Array) -> Array:
+    """What a model's curvature adds to the mean of its likelihood ratio, and so takes from E[D]."""
+    return (1/2)*bends - 1/4*mean_bend - 1/2*skew_mean_bend
+
+
+def chi2_mixture(excess: Array) -> list[Array]:
+    """The weights of χ² on df, df + 2, … in the Edgeworth expansion J₁* of the deviance's law."""
+    return [1 - 1/2*excess, (1/2)*excess]
+
+
+def conditional_cumulants(
+    kappa: Callable[..., Array],
+    total: Callable[..., Array],
+    fitted: Callable[..., Array],
+    weigh: Callable[..., Array],
+    bend: Callable[..., Array],
+    trace: Callable[..., Array],
+) -> tuple[Array, Array, Array]:
+    """The first three cumulants of a statistic given the estimates, less the rows' own means."""
+    shift2 = -fitted(kappa(2, 1))
+    shift3 = -fitted(kappa(3, 1) + 3*kappa(1, 1, shift2))
+    w1 = weigh(kappa(1, 2))
+    w2 = weigh(kappa(2, 2) + kappa(0, 2, shift2))
+    w3 = weigh(kappa(3, 2) + kappa(0, 2, shift3) + 3*kappa(1, 2, shift2))
+    b1 = bend(kappa(1, 1))
+    b2 = bend(kappa(2, 1) + kappa(0, 1, shift2))
+    b3 = bend(kappa(3, 1) + kappa(0, 1, shift3) + 3*kappa(1, 1, shift2))
+    cumulant1 = -1/2*trace(b1) - 1/2*trace(w1)
+    cumulant2 = (
+        total(kappa(2, 0)) - 1/2*trace(b2) - 1/2*trace(w2) - 1/2*trace(b1, b1) + (1/2)*trace(w1,
+        w1)
+    )
+    cumulant3 = (
+        total(kappa(3, 0)) - 1/2*trace(b3) - 1/2*trace(w3) - 3/2*trace(b1, b2) + (3/2)*trace(w1,
+        w2) - trace(b1, b1, b1) - trace(w1, w1, w1)
+    )
+    return cumulant1, cumulant2, cumulant3

@@ -13,6 +13,7 @@ from typing import NamedTuple, Self, TypeAlias
 
 import numpy as np
 
+from ..core.cumulants import Rows
 from ..core.divergences import Divergence
 from ..core.errors import InputError
 from ..core.limits import Array
@@ -192,6 +193,10 @@ class Law(ABC):
     def cell_moments(self, divergence: Divergence, expected: Array, quick: bool) -> CellMoments:
         """The moments of each cell's divergence, were no total fixed."""
         raise self.lacks("`cell_moments`", "which the limit laws need. Use method='bootstrap'.")
+
+    def cumulants(self, divergence: Divergence, space: Space, totals: Array, quick: bool) -> Rows:
+        """Those of each independent row's divergence and counts, laid out like the residuals of `space`."""
+        raise self.lacks("`cumulants`", "which method='moments' needs. Use method='bootstrap'.")
 
     def chance_empty(self, expected: Array) -> Array:
         """The chance that each cell is empty, were no total fixed."""

@@ -12,6 +12,7 @@ import numpy as np
 import scipy
 from scipy import special
 
+from ..core import formulas
 from ..core.divergences import Divergence
 from ..core.errors import InputError
 from ..core.interpolation import quick_multinomial_moments
@@ -118,10 +119,7 @@ class RandomTotals(MultinomialLaw, cells_are_poisson=True):
         cells = self.cell_moments(divergence, expected, quick)
         filled = totals > 0
         n = np.maximum(totals, 1)
-        with_total = (
-            filled * (2 + 1 / n)
-            - 2 * cells.square.sum(0) / n
-            + np.square((expected * cells.slope).sum(0)) / n
-        )
-        residual = np.maximum(cells.residual.sum(0) + with_total, 0)
-        return Moments(cells.mean.sum(0) - filled, residual, cells.slope)
+        mean, variance = formulas.random_total(n, cells.square.sum(0))
+        along_total = np.square((expected * cells.slope).sum(0)) / n  # which the centred slopes leave out
+        residual = np.maximum(cells.residual.sum(0) + filled * variance + along_total, 0)
+        return Moments(cells.mean.sum(0) + filled * mean, residual, cells.slope)

@@ -9,6 +9,7 @@ __all__ = ['PoissonCells', 'PoissonLaw']
 import numpy as np
 from scipy import special
 
+from ..core.cumulants import Multinomials, Rows, poisson_rows, two_category_rows
 from ..core.divergences import Divergence, Power
 from ..core.errors import InputError
 from ..core.interpolation import quick_poisson_cells
@@ -41,6 +42,13 @@ class PoissonCells(Law):
 
     def cell_moments(self, divergence: Divergence, expected: Array, quick: bool) -> CellMoments:
         return quick_poisson_cells(divergence, expected) if quick else poisson_cells(divergence, expected)
+
+    def cumulants(self, divergence: Divergence, space: Space, totals: Array, quick: bool) -> Rows:
+        if not space.pooled:
+            return poisson_rows(divergence, space.expected[0], quick)
+        if len(space.weight) < len(space.expected):  # one residual stands for both categories
+            return two_category_rows(divergence, space.expected, totals, quick)
+        return Multinomials(divergence, space.expected)
 
     def chance_empty(self, expected: Array) -> Array:
         return np.exp(-expected)

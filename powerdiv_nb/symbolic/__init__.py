@@ -6,12 +6,14 @@
 __all__ = ['Formulas', 'a', 'd', 'k', 'lam', 'mu', 'n', 'pi', 't', 'w', 'x', 'power_phi', 'bounded_phi', 'gaussian_phi',
            'curvature', 'cell_series', 'exp_remainder', 'stirling_remainder', 'poisson_moments', 'multinomial_moments',
            'inverse_sum', 'row_variances', 'compound_moments', 'bounded_moments', 'edgeworth_terms', 'likelihood_ratio',
-           'bartlett_v0', 'deviance_excess']
+           'lawley_term', 'conditional_cumulants', 'bartlett_v0', 'deviance_excess']
 
 # %% ../../nbs/symbolic/00_init.ipynb #0429311a
 from .bartlett import bartlett_v0, deviance_excess
 from .compound import bounded_moments, compound_moments
+from .conditional import conditional_cumulants
 from .edgeworth import edgeworth_terms, pi, w
+from .lawley import lawley_term
 from .likelihood import likelihood_ratio
 from .multinomial import inverse_sum, multinomial_moments, row_variances
 from .notation import Formulas, a, d, k, lam, mu, n, t, x
@@ -54,6 +56,8 @@ _all_ = [
     bounded_moments,
     edgeworth_terms,
     likelihood_ratio,
+    lawley_term,
+    conditional_cumulants,
     bartlett_v0,
     deviance_excess,
 ]
