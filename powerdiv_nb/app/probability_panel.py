@@ -94,6 +94,7 @@ _METHODS = {
     "bootstrap": "simulation",
     "chi2": "the χ² limit",
     "normal": "the normal limit",
+    "moments": "three moments",
 }
 
 # %% ../../nbs/app/09_probability_panel.ipynb #da1f11b2

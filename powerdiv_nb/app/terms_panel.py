@@ -91,7 +91,10 @@ def terms_view(source: Source, models: Models, values: Values) -> View:
     *factors, count = (cells := cells_of(source.fit)).columns
     formulas = [formula_of(count, factors, terms) for terms in models]
     (smaller, first), (larger, second) = (_refit(formula, cells) for formula in formulas)
-    options = {"method": values["method"], **({"rng": values["seed"]} if values["method"] != "chi2" else {})}
+    options = {
+        "method": values["method"],
+        **({"rng": values["seed"]} if values["method"] in ("auto", "bootstrap") else {}),
+    }
     if added := sorted(":".join(term) for term in models[1] - models[0]):
         options = {"statistic": values["statistic"], **options}
         result = compare(smaller, larger, lambda_, **options)
@@ -141,7 +144,7 @@ def _controls() -> dict[str, Any]:
     return {
         "statistic": control(w.Dropdown, "Statistic", options=["T_reversed", "T", "S"]),
         "lambda_": control(w.Text, "λ", "0"),
-        "method": control(w.Dropdown, "Method", options=["chi2", "bootstrap"]),
+        "method": control(w.Dropdown, "Method", options=["auto", "chi2", "bartlett", "bootstrap"]),
         "seed": seed_control(),
     }
 

@@ -87,6 +87,21 @@ def _joined(g: Array, summands: int) -> Array:
 IN_HAND = 16_384  # cases × cells at once, which keeps the transforms to some tens of megabytes at most
 
 
+def _of_one_observation(
+    expected: Array, summands: Sequence[Summand], orders: tuple[int, ...], cases: Array
+) -> Array:
+    """A row of one has only K outcomes, and they are listed."""
+    cells = np.arange(expected.size)[:, None]
+    terms = expected
+    for summand, order in zip(summands[::-1], orders[::-1]):
+        values = np.where(expected.reshape(-1, 1) > 0, summand(cells, np.tile([0.0, 1.0], cells.shape)), 0)
+        empty, full = values.T.reshape(2, *expected.shape)
+        terms = np.stack([terms * (empty.sum(0) - empty + full) ** power for power in range(order + 1)])
+    deviations = np.eye(len(expected))[..., None] - expected[:, None]
+    products = np.stack([deviations.repeat(case, axis=0).prod(0) for case in cases])
+    return np.einsum("...kj,ckj->...cj", terms, products, optimize=True)
+
+
 def moments_given_total(
     expected: Array, summands: Sequence[Summand], orders: tuple[int, ...], cases: Array | None = None
 ) -> Array:
@@ -97,6 +112,8 @@ def moments_given_total(
     categories, rows = expected.shape
     cases = np.zeros((1, categories), int) if cases is None else cases
     totals = np.rint(expected.sum(0))
+    if len(cases) > 1 and (totals == 1).all():
+        return _of_one_observation(expected, summands, orders, cases)
     out = np.empty((*(order + 1 for order in orders), len(cases), rows))
     step = max(1, IN_HAND // cases.size)
     for some in np.split(np.argsort(totals), range(step, rows, step)):

@@ -7,6 +7,7 @@ __all__ = ['runs', 'Piece', 'pieces', 'History']
 
 # %% ../../nbs/data/13_lags.ipynb #6478967c
 import itertools
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -78,13 +79,18 @@ class History:
         """One row of it, with the shape (B, columns), if the responses before it were `past`."""
         return self._look_up(past, len(past), time)
 
+    def state(self, sequences: Array, positions: Array | int, lags: Iterable[int]) -> Array:
+        """The responses so many steps before each position, as the digits of one number."""
+        state = np.zeros(1, np.intp)
+        for lag in lags:
+            state = state * self.n_categories + sequences[positions - lag]
+        return state
+
     def _look_up(self, sequences: Array, positions: Array | int, times: Array | int) -> Array:
         width = sum(len(piece.columns) for piece in self.pieces)
         out = np.empty((*np.shape(positions), sequences.shape[1], width))
         for piece in self.pieces:
-            state = np.zeros(1, np.intp)
-            for lag in piece.lags:
-                state = state * self.n_categories + sequences[positions - lag]
+            state = self.state(sequences, positions, piece.lags)
             out[..., piece.columns] = piece.values[np.asarray(times)[..., None], state]
         return out if self.basis is None else out @ self.basis
 

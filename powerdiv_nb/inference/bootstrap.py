@@ -4,8 +4,8 @@
 
 # %% auto #0
 __all__ = ['Statistic', 'CHUNK_WORK', 'DISPERSED_WORK', 'MOST_IN_CHUNK', 'SERIES_IN_CHUNK', 'MOST_FAILED', 'Resampled',
-           'evaluate', 'refit_cells', 'chunk_size', 'as_resamples', 'resample', 'cumulants', 'accounting',
-           'bootstrap_fields']
+           'evaluate', 'refit_cells', 'chunk_size', 'usable', 'as_resamples', 'resample', 'gathered', 'cumulants',
+           'accounting', 'bootstrap_fields', 'raw_fields']
 
 # %% ../../nbs/inference/06_bootstrap.ipynb #7f76fdb1
 from collections.abc import Callable, Iterable
@@ -15,11 +15,12 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
+from ..core.cutoffs import drawn_cutoff
 from ..core.display import plural
 from ..core.errors import warn, whole_number
 from ..core.limits import LIMITS, Array, Seed
 from ..core.parallel import run_chunks
-from .montecarlo import monte_carlo
+from .montecarlo import monte_carlo, with_ties
 from ..models.batch import Batch
 
 # %% ../../nbs/inference/06_bootstrap.ipynb #7509fb1f
@@ -65,6 +66,14 @@ def chunk_size(batch: Batch) -> int:
     return max(1, min(MOST_IN_CHUNK, CHUNK_WORK // (cells + len(batch.theta) ** 2)))
 
 
+def usable(fits: Batch, source: Batch) -> Batch:
+    """The fits, with `source` in place of any that failed."""
+    if (good := fits.converged).all():
+        return fits
+    expected = np.where(good, fits.expected, source.expected)
+    return replace(fits, theta=np.where(good, fits.theta, source.theta), expected=expected)
+
+
 def as_resamples(n_resamples: Any) -> int:
     return whole_number("n_resamples", n_resamples, 1, LIMITS["resamples"])
 
@@ -74,8 +83,15 @@ def resample(
 ) -> Resampled:
     """The values of `statistic` on tables simulated from a fit, and refitted."""
     bare = replace(batch)  # without its cached arrays, which workers do not need
-    task = partial(_chunk, bare, statistic)
-    parts = list(run_chunks(task, as_resamples(n_resamples), chunk_size(batch), rng, n_jobs, "Resampling"))
+    return gathered(partial(_chunk, bare, statistic), chunk_size(batch), n_resamples, rng, n_jobs)
+
+
+def gathered(
+    task: Callable[[int, np.random.Generator], Resampled], chunk: int, n_resamples: int, rng: Seed,
+    n_jobs: int | None,
+) -> Resampled:  # fmt: skip
+    """Run a task that makes `chunk` resamples, as often as is needed."""
+    parts = list(run_chunks(task, as_resamples(n_resamples), chunk, rng, n_jobs, "Resampling"))
     return Resampled(
         np.concatenate([part.values for part in parts], axis=-1), sum(part.separated for part in parts)
     )
@@ -126,3 +142,10 @@ def bootstrap_fields(
     pvalue, interval = monte_carlo(observed, resampled.values, alternative)
     diagnostics, notes = accounting(resampled)
     return {"pvalue": pvalue, "pvalue_interval": interval, "diagnostics": diagnostics}, notes
+
+
+def raw_fields(observed: float, resampled: Resampled) -> dict[str, Any]:
+    """The same and the notes, for a one-sided test whose statistic is resampled as it is reported."""
+    fields, notes = bootstrap_fields(observed, resampled, "greater")
+    values = with_ties(resampled.values, observed)
+    return {**fields, "null_distribution": values, "cutoff": partial(drawn_cutoff, values), "notes": notes}

@@ -90,12 +90,13 @@ def _direction(batch: Batch, p: Array, divergence: Divergence) -> tuple[Array, f
 
 
 def _ungrouped(batch: Batch, divergence: Divergence, floor: float) -> Standardized:
-    p = np.maximum(batch.expected, floor * (batch.expected > 0))
+    chances = batch.chances
+    p = np.maximum(chances, floor * (chances > 0))
     beyond = 0.0
     direction, factor = _direction(batch, p, divergence)
-    if (surprises := (batch.expected < floor) & (batch.counts > 0)).any():
-        in_full, _ = _direction(batch, batch.expected, divergence)
-        beyond = np.where(surprises, in_full - direction, 0).sum((0, 1))
+    if (surprises := (chances < floor) & (batch.counts > 0)).any():
+        in_full, _ = _direction(batch, chances, divergence)
+        beyond = np.where(surprises, batch.counts * (in_full - direction), 0).sum((0, 1))
     pattern = batch.tangent.space.linear(direction)
     score, variance, before = batch.tangent.project([Block(pattern)])
     z, flat = _ratio(score[0] + beyond, variance[0, 0], before[0, 0] + FLAT * batch.size)
@@ -106,7 +107,7 @@ TRIMMED = 0.2  # the observations that all the floored cells together may expect
 
 
 def _floor(batch: Batch) -> float:
-    return TRIMMED / batch.counts[..., 0].size
+    return TRIMMED / batch.n_cells
 
 
 @np.errstate(all="ignore")

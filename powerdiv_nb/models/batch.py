@@ -64,6 +64,15 @@ class Batch:
         return self.law.ungrouped(self.totals)
 
     @property
+    def chances(self) -> Array:
+        """Each category's probability, where the data are `ungrouped`."""
+        return self.expected
+
+    @property
+    def n_cells(self) -> int:
+        return self.counts[..., 0].size
+
+    @property
     def mostly_single(self) -> bool:
         """Whether most groups hold one observation."""
         return bool(self.law.single(self.totals).mean() > 0.5)
