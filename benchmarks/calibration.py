@@ -1,12 +1,15 @@
-"""How often does each method reject a true model at a nominal 5%?
+"""How often does each method reject a true model at a nominal 5%, and at 1% where parameters are many?
 
 Every data set gets its own bootstrap. 199 resamples give the same level as 9,999, at a fiftieth of the cost.
 """
 
+import argparse
+from contextlib import suppress
 from functools import partial
 
 from common import arguments, header, repeat, row
 from designs import COMPOUND, DESIGNS, LONG, TWO_WAY, WIDER
+from wide_designs import NESTED, SINGLE
 
 import powerdiv_nb as pdv
 
@@ -55,6 +58,54 @@ def by_limit(design, rng):
     return {"gof": pvalue(design(rng), 2 / 3, "chi2", rng)}
 
 
+LAMBDAS = {"λ = 0": 0, "λ = 2/3": 2 / 3, "λ = 1": 1}
+FEWEST = 500  # data sets without a warning, below which no rate is shown
+
+
+def by_moments(design, formula, rng):
+    """None stands for a warning or a refusal."""
+    fit = design(rng)(formula)
+    found = dict.fromkeys(LAMBDAS)
+    for name, lambda_ in LAMBDAS.items():
+        with suppress(pdv.InputError):
+            result = pdv.gof(fit, lambda_, method="moments")
+            if not any("unreliable" in note for note in result.notes):
+                found[name] = result.pvalue
+    return found
+
+
+def compared(design, formulas, rng):
+    fits = list(map(design(rng), formulas))
+    result = pdv.compare(*fits, n_resamples=RESAMPLES, rng=rng)
+    return {"auto": result.pvalue, "method": result.method, "chi2": pdv.compare(*fits, method="chi2").pvalue}
+
+
+def both_levels(pvalues):
+    given = pvalues.dropna()
+    share = "" if len(given) == len(pvalues) else f" on {100 * len(given) // len(pvalues)}%"
+    if len(given) < min(FEWEST, len(pvalues)):
+        return "warns"
+    return f"{(given <= 0.05).mean():.3f} ({(given <= 0.01).mean():.3f}){share}"
+
+
+def wide_rates(options):
+    if chosen := [name for name in SINGLE if options.only in f"moments {name}"]:
+        header("True model", *LAMBDAS)
+        twice = argparse.Namespace(jobs=options.jobs, datasets=2 * options.datasets)  # there is no resampling
+        for name in chosen:
+            found = repeat(partial(by_moments, *SINGLE[name]), twice)
+            row(name, *(both_levels(found[column]) for column in LAMBDAS))
+        print()
+    if chosen := [name for name in NESTED if options.only in f"compare {name}"]:
+        header("True model, and what is added", "Default", "It uses", "`chi2`")
+        for name in chosen:
+            found = repeat(partial(compared, *NESTED[name]), options)
+            shares = found.method.value_counts(normalize=True)
+            used = ", ".join(f"{method} {share:.0%}" for method, share in shares[shares >= 0.005].items())
+            row(name, both_levels(found.auto), used, both_levels(found.chi2))
+        print()
+
+
 def rates(names, trials, options):
     if chosen := {name: trial for name, trial in trials.items() if options.only in name}:
         header(*names)
@@ -75,3 +126,4 @@ if __name__ == "__main__":
     rates(["`independence_test`", "`auto`"], {"Same margins, 6 × 6, n = 40": same_margins}, options)
     rates(["True model", "`gof`", "`check`"], {n: partial(with_check, d) for n, d in WIDER.items()}, options)
     rates(["True model", "`gof`, by its limit"], {n: partial(by_limit, d) for n, d in LONG.items()}, options)
+    wide_rates(options)

@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
+import wide_designs
 from common import arguments, header, row
 from designs import SKEWED_MODEL, clumped, markov_data, skewed_data
 from scipy import stats
@@ -21,6 +22,8 @@ from statsmodels.miscmodels.ordinal_model import OrderedModel
 from threadpoolctl import threadpool_limits
 
 import powerdiv_nb as pdv
+from powerdiv_nb.inference.bootstrap import resample
+from powerdiv_nb.inference.nulls import Test, resampled_score
 
 
 def seconds(work, repeats=5):
@@ -206,7 +209,28 @@ def benford(rng):
     return seconds(lambda: pdv.multinomial_test(counts, p, method="exact")), peer
 
 
+def sparse_table(columns, rng):
+    return wide_designs.table((100, columns), 1, 0.3, rng)("count ~ a + b")
+
+
+def default_test(rng):
+    fit = sparse_table(100, rng)
+    return seconds(lambda: pdv.gof(fit)), seconds(lambda: pdv.gof(fit, method="bootstrap", rng=rng))
+
+
+def gene(rng):
+    """As long as the BNRF1 gene of the Epstein–Barr virus."""
+    fit = pdv.fit_multinomial("y ~ lag(y) + lag(y, 2)", markov_data(3954, rng))
+    return seconds(lambda: pdv.gof(fit, rng=rng)), seconds(lambda: by_rows(fit, rng))
+
+
+def by_rows(fit, rng):
+    return resample(fit.batch, partial(resampled_score, Test(pdv.Power(2 / 3), "bootstrap")), 9999, rng, 1)
+
+
 RATIOS = {
+    "Default `gof`, 100 × 100, 1 a cell": ("its bootstrap", default_test),
+    "Bootstrap, a series of 3,954 in 4 states, 2 lags": ("refits row by row", gene),
     "Bootstrap, 8 groups × 2 parameters": ("GLM refit", lambda rng: binomial(8, 2, rng)),
     "Bootstrap, 345 groups × 6 parameters": ("GLM refit", lambda rng: binomial(345, 6, rng)),
     "Bootstrap, multinomial, 300 rows": ("MNLogit refit", lambda rng: three_categories(False, rng)),
@@ -277,6 +301,9 @@ GROWTH = {
         100, 5 * 10 ** (1 if size == 1 else 9), rng
     ),
     "Bartlett, 10⁴ → 10⁵ groups": lambda size, rng: with_groups(10_000 * size, 40, rng, method="bartlett"),
+    "Default `gof`, 100 × 100 → 100 × 1,000 cells": lambda size, rng: partial(
+        pdv.gof, sparse_table(100 * size, rng)
+    ),
     "Case D, 10⁴ → 10⁵ samples": with_samples,
     "Loglinear fit, 7⁶ → 10⁶ cells": with_cells,
     "Predictions, 10⁵ → 10⁶ rows × 10, with misfit": lambda size, rng: partial(

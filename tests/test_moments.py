@@ -43,10 +43,12 @@ def test_a_group_too_large_for_every_frequency(n, p):
     assert row_moments(divergence, n * p)[:2] == approx([mean, chance @ (values - mean) ** 2], rel=1e-9)
 
 
-def test_billions_meet_the_derived_expansion():
+@pytest.mark.parametrize("size", [9000, 5e9])
+def test_large_rows_meet_the_derived_expansion(size):
+    """The first is summed, since a cell expects under 1,000."""
     p = np.array([0.1, 0.2, 0.7])
-    wanted = formulas.multinomial_series(5e9, 3, (1 / p).sum(), 2 / 3)
-    assert row_moments(pdv.Power(2 / 3), 5e9 * p)[:2] == approx(wanted, rel=1e-9)
+    wanted = formulas.multinomial_series(size, 3, *((p**-r).sum() for r in (1, 2, 3)), 2 / 3)
+    assert row_moments(pdv.Power(2 / 3), size * p)[:2] == approx(wanted, rel=1e-9)
 
 
 @pytest.mark.parametrize("lam", [-0.99, -0.5, 0, 2 / 3, 1, 2, 5, 8])

@@ -15,7 +15,7 @@ from powerdiv_nb import symbolic
 from powerdiv_nb.core import formulas
 from powerdiv_nb.core.errors import InputError
 from powerdiv_nb.symbolic import generate, inverse_sum, k, lam, mu, n, t
-from powerdiv_nb.symbolic.likelihood import match_weights
+from powerdiv_nb.symbolic.lawley import match_weights
 from powerdiv_nb.symbolic.notation import exact_index
 
 PROBABILITIES = np.array([0.5, 0.3, 0.2])
@@ -71,9 +71,10 @@ def test_robust_disparities_match_their_definitions():
     steps, curvature = np.array([-0.1, 1e-8, 0.1]), mpmath.diff(bounded, 1, 2)
     expected = [float(2 * bounded(1 + mpmath.mpf(step)) / curvature) for step in steps]
     np.testing.assert_allclose(formulas.bounded_series(steps), expected, rtol=1e-15)
-    assert formulas.bounded_curvature() == pytest.approx(float(curvature), rel=1e-15)
+    assert formulas.bounded_cell(3.0) == pytest.approx(float(2 * bounded(3) / curvature), rel=1e-15)
     gaussian = mpmath.diff(lambda ratio: 1 - mpmath.exp(-1.75 * (ratio - 1) ** 2), 1, 2)
-    assert formulas.gaussian_curvature(1.75) == pytest.approx(float(gaussian), rel=1e-15)
+    wanted = 2 * (1 - mpmath.exp(-1.75 * 0.25)) / gaussian
+    assert formulas.gaussian_cell(0.5, 1.75) == pytest.approx(float(wanted), rel=1e-15)
 
 
 def test_remainders_match_their_definitions():
@@ -115,14 +116,14 @@ def test_one_uniform_observation_has_no_variance():
 
 @pytest.mark.parametrize("index", [-0.5, 0, 2.5])
 def test_multinomial_series_has_the_stated_order(index):
-    first, second = [], []
+    second, third = [], []
     moments = symbolic.multinomial_moments(index, order=2)
     for size in (150, 300):
         exact = multinomial_sums(size, index)
-        series = formulas.multinomial_series(np.array(size), np.array(3), (1 / PROBABILITIES).sum(), index)
-        first.append(series - exact)
+        sums = [(PROBABILITIES**-r).sum() for r in (1, 2, 3)]
+        third.append(formulas.multinomial_series(np.array(size), 3, *sums, index) - exact)
         second.append(on_the_row(moments, size) - exact)
-    np.testing.assert_allclose(first[0] / first[1], 4, rtol=0.1)
+    np.testing.assert_allclose(np.log2(third[0] / third[1]), 4, atol=0.5)
     np.testing.assert_allclose(second[0] / second[1], 8, rtol=0.15)
 
 
@@ -227,4 +228,4 @@ def test_the_generated_module_needs_only_numpy():
     nodes = list(ast.walk(ast.parse(inspect.getsource(formulas))))
     imported = {alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names}
     imported |= {node.module for node in nodes if isinstance(node, ast.ImportFrom)}
-    assert imported == {"numpy", "powerdiv_nb.core.limits"}
+    assert imported == {"collections.abc", "numpy", "powerdiv_nb.core.limits"}

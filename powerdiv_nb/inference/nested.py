@@ -90,6 +90,7 @@ def _by_formula(forecast: Forecast, value: float, method: str) -> dict[str, Any]
         comparison.larger.law.require_limits("method='chi2'")
         doubt = forecast.chi2_doubt
     else:
+        forecast.require_bartlett()
         doubt = forecast.bartlett_doubt
         if not (factor := float(comparison.factor[0])) > 0:
             raise InputError(

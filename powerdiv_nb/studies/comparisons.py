@@ -42,7 +42,7 @@ def _paired(smaller: Fit, larger: Fit) -> tuple[Fit, Batch]:
 
 
 def within(question: Question, larger: Any, statistic: str, **others: Any) -> Question:
-    """The question as a comparison, if there is a `larger` model. `others` are options that it cannot take."""
+    """The question as a comparison, if there is a `larger` model. `others` must be None."""
     kind = one_of("statistic", statistic, KINDS)
     if larger is None:
         if kind != KINDS[0]:

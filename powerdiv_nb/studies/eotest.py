@@ -16,7 +16,7 @@ import pandas as pd
 
 from ..core.display import Card, Shown, plural
 from ..core.divergences import Bounded, DivergenceLike, Measure, Power, as_measure, base_of
-from ..core.errors import InputError, doubted, one_of, real_number, whole_number
+from ..core.errors import InputError, as_flag, doubted, one_of, real_number, whole_number
 from ..core.keywords import checks_keywords
 from ..core.limits import Array, Seed
 from ..core.parallel import as_generator, as_jobs, run_chunks
@@ -28,7 +28,14 @@ from ..inference.nulls import Test, tail
 from ..models.batch import Batch
 from ..models.fit import Fit
 from .planned import planned_batch
-from .rates import LIBERAL, as_simulations, binomial_rate, several
+from powerdiv_nb.studies.rates import (
+    LIBERAL,
+    as_reference,
+    as_simulations,
+    binomial_rate,
+    referred_rate,
+    several,
+)
 from .trials import Study, settled, studied
 from .truth import Parts
 
@@ -55,15 +62,29 @@ def _nearby(batch: Batch, rng: np.random.Generator) -> tuple[Parts, float]:
 def _against_one(
     study: Study, alpha: float, size: int, _: int, rng: np.random.Generator
 ) -> tuple[Array, float, int]:
-    """Each test's rejections under the hypothesis and one alternative, its distance, and the failed fits."""
+    """Each test's rejections, the distance of one alternative, and the failed fits.
+
+    The rejections are under the hypothesis, under the alternative, and there at the simulated critical value.
+    """
     truth, distance = _nearby(study.batch, rng)
-    hits = np.zeros((2, len(study.tests)), int)
+    tails = []
     failed = 0
-    for row, source in zip(hits, (study, replace(study, truth=truth))):
+    for source in (study, replace(study, truth=truth)):
+        parts = []
         for trial in source.trials(size, rng):
-            row += [(tail(trial, test).pvalue <= alpha).sum() for test in study.tests]
+            parts.append([tail(trial, test) for test in study.tests])
             failed += int((~trial.batch.converged).sum())
-    return hits, distance, failed
+        tails.append(np.concatenate(parts, axis=-1))
+    scores, pvalues = np.moveaxis(tails, 2, 0)
+    adjusted = [
+        referred_rate(other, as_reference(null, test.alternative), alpha, test.alternative).rate
+        for test, null, other in zip(study.tests, *scores)
+    ]
+    return (
+        np.vstack([(pvalues <= alpha).sum(-1), np.rint(size * np.array(adjusted))]).astype(int),
+        distance,
+        failed,
+    )
 
 # %% ../../nbs/studies/08_eotest.ipynb #898b70fc
 CANDIDATES: tuple[Measure, ...] = (*(Power(a / 2 - 1) for a in range(-4, 7)), Bounded())
@@ -123,7 +144,13 @@ class Optimum(Shown):
 
 # %% ../../nbs/studies/08_eotest.ipynb #e6fbfd96
 def _compete(
-    study: Study, alpha: float, alternatives: int, size: int, rng: np.random.Generator, n_jobs: int
+    study: Study,
+    alpha: float,
+    adjust: bool,
+    alternatives: int,
+    size: int,
+    rng: np.random.Generator,
+    n_jobs: int,
 ) -> tuple[pd.DataFrame, Array, int]:
     """The table of the admitted candidates, their scores against each alternative, and the failed fits."""
     task = partial(_against_one, study, alpha, size)
@@ -132,8 +159,8 @@ def _compete(
     )
     sizes = [binomial_rate(total, size * alternatives) for total in hits[:, 0].sum(0)]
     table = pd.DataFrame(sizes).set_axis(["size", "size_low", "size_high"], axis=1)
-    powers = hits[:, 1] / size
-    gains = (hits[:, 1] - hits[:, 0]) / size / distances[:, None]
+    powers = hits[:, 2 if adjust else 1] / size
+    gains = (powers - (alpha if adjust else hits[:, 0] / size)) / distances[:, None]
     power = powers.mean(0)
     error = 1.96 * powers.std(0, ddof=1) / np.sqrt(alternatives)
     low, high = np.clip([power - error, power + error], 0, 1)
@@ -176,6 +203,7 @@ def _optimum(
     case: str,
     max_size: float,
     alpha: float,
+    adjust: bool,
     alternatives: int,
     size: int,
     rng: np.random.Generator,
@@ -187,12 +215,17 @@ def _optimum(
         raise InputError(f"No candidate is admitted: {reasons[0]}. Add a λ greater than -1, or Bounded().")
     tests = [_test(fit, measures[at], case) for at in admitted]
     study = Study(replace(fit.batch), tests)
-    found, gains, failed = _compete(study, alpha, alternatives, size, rng, n_jobs)
+    found, gains, failed = _compete(study, alpha, adjust, alternatives, size, rng, n_jobs)
     table = pd.DataFrame({"divergence": measures}).join(found.set_axis(admitted)).assign(reason=reasons)
     notes = [
         f"The tests use the limit law of Case {case} ({why}), at level {alpha:g}.",
         *_guard(table, max_size),
     ]
+    if adjust:
+        notes.append(
+            f"Each power is adjusted to a size of {alpha:g}. The sizes shown are the limit law's, "
+            "so use the winner with method='auto'."
+        )
     notes += _close_seconds(table, pd.DataFrame(gains, columns=admitted))
     if failed:
         notes.append(f"{plural(failed, 'fit')} failed, and did not reject.")
@@ -211,7 +244,7 @@ def _optimum(
         float(best.power),
         table,
         case,
-        tests[0].method,
+        "auto" if adjust else tests[0].method,
         title,
         tuple(notes),
     )
@@ -221,7 +254,7 @@ def _optimum(
 def optimal_divergence(
     fit: Any, candidates: Iterable[DivergenceLike] | None = None, *, alpha: float = 0.05,
     n_alternatives: int = 100, n_simulations: int = 10_000, case: str = "auto", max_size: float | None = None,
-    rng: Seed = None, n_jobs: int | None = 1,
+    rng: Seed = None, n_jobs: int | None = 1, adjust: bool = False,
 ) -> Optimum:  # fmt: skip
     """Choose the divergence with the most power against random local alternatives (EOTEST).
 
@@ -237,6 +270,8 @@ def optimal_divergence(
         The limit law, as for `compound_test`. A model with parameters has "A" (χ²) and "D" (normal).
     max_size : float, optional
         A candidate whose size is clearly above this is set aside. By default 1.25 times `alpha`.
+    adjust : bool
+        Rank by size-adjusted power. No candidate is then set aside, unless `max_size` is given.
 
     Examples
     --------
@@ -255,6 +290,9 @@ def optimal_divergence(
         as_measure(each, "candidates")
         for each in several("candidates", CANDIDATES if candidates is None else candidates)
     ]
-    limit = LIBERAL * alpha if max_size is None else real_number("max_size", max_size, 0)
+    usual = 1 if as_flag("adjust", adjust) else LIBERAL * alpha
+    limit = usual if max_size is None else real_number("max_size", max_size, 0)
     sizes = whole_number("n_alternatives", n_alternatives, 2, 1_000_000), as_simulations(n_simulations)
-    return _optimum(ours, measures, case, limit, alpha, *sizes, as_generator(rng), as_jobs(n_jobs))
+    return _optimum(
+        ours, measures, case, limit, alpha, bool(adjust), *sizes, as_generator(rng), as_jobs(n_jobs)
+    )
