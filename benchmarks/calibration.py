@@ -5,8 +5,10 @@ Every data set gets its own bootstrap. 199 resamples give the same level as 9,99
 
 import argparse
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 
+import numpy as np
 from common import arguments, header, repeat, row
 from designs import COMPOUND, DESIGNS, LONG, TWO_WAY, WIDER
 from wide_designs import NESTED, SINGLE
@@ -62,9 +64,10 @@ LAMBDAS = {"λ = 0": 0, "λ = 2/3": 2 / 3, "λ = 1": 1}
 FEWEST = 500  # data sets without a warning, below which no rate is shown
 
 
-def by_moments(design, formula, rng):
+def by_moments(truth, rng):
     """None stands for a warning or a refusal."""
-    fit = design(rng)(formula)
+    batch = next(truth.batch.resamples(1, rng))
+    fit = replace(truth, batch=batch, df=int(batch.degrees.df[0]))
     found = dict.fromkeys(LAMBDAS)
     for name, lambda_ in LAMBDAS.items():
         with suppress(pdv.InputError):
@@ -93,7 +96,8 @@ def wide_rates(options):
         header("True model", *LAMBDAS)
         twice = argparse.Namespace(jobs=options.jobs, datasets=2 * options.datasets)  # there is no resampling
         for name in chosen:
-            found = repeat(partial(by_moments, *SINGLE[name]), twice)
+            design, formula = SINGLE[name]
+            found = repeat(partial(by_moments, design(np.random.default_rng(0))(formula)), twice)
             row(name, *(both_levels(found[column]) for column in LAMBDAS))
         print()
     if chosen := [name for name in NESTED if options.only in f"compare {name}"]:

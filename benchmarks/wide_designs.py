@@ -1,6 +1,6 @@
 """True models with many parameters: large tables, many-way tables and wide regressions.
 
-Each draws new margins or covariates for every data set, and returns a function that fits a formula.
+Each draws margins or covariates and a data set, and returns a function that fits a formula.
 """
 
 from functools import partial
@@ -93,8 +93,8 @@ NESTED = {
     "20 × 20, 1 a cell, against the saturated": pair(
         partial(table, (20, 20), 1, 0.2), terms(2, 1), terms(2, 2)
     ),
-    "30 × 30, 0.5 a cell, `diagonal`": pair(
-        partial(table, (30, 30), 0.5, 0.2), terms(2, 1), "count ~ a + b + diagonal(a, b)"
+    "12 × 12, 1.5 a cell, `diagonal`": pair(
+        partial(table, (12, 12), 1.5, 0.2), terms(2, 1), "count ~ a + b + diagonal(a, b)"
     ),
     "100 × 100, 1 a cell, `uniform`": pair(
         partial(table, (100, 100), 1, 0.3), terms(2, 1), "count ~ a + b + uniform(a, b)"
@@ -114,8 +114,8 @@ NESTED = {
     "Logit, 300 single rows, 30 → 32 covariates": pair(
         partial(regression, "logit", 300, 1, 0), covariates(30), covariates(32)
     ),
-    "Logit, 600 single rows, 10 → 50 covariates": pair(
-        partial(regression, "logit", 600, 1, 0), covariates(10), covariates(50)
+    "Logit, 400 single rows, 10 → 40 covariates": pair(
+        partial(regression, "logit", 400, 1, 0), covariates(10), covariates(40)
     ),
     "Logit, 120 single rows, 5 → 25 covariates": pair(
         partial(regression, "logit", 120, 1, -0.5), covariates(5), covariates(25)

@@ -182,12 +182,12 @@ class TestBartlett:
         result = pdv.multinomial_test([28, 12, 10], [0.5, 0.3, 0.2], 0, method="bartlett")
         assert result.diagnostics["factor"] == approx(1 - (2 + 1 / 0.3 + 5 - 1) / (6 * 50 * 2))
 
-    def test_refusals(self, mice, base):
-        probit = pdv.fit_binomial("y ~ x", base, trials="n", link="probit")
+    def test_refusals(self, mice, base, quiet):
+        separated = pdv.fit_binomial("y ~ x", base.assign(y=[0, 0, 8, 20]), trials="n", link="probit")
         rare = pdv.fit_fixed([9, 0, 0], [0.998, 0.001, 0.001])
         for fit, lam, message in (
             (mice, 1, "deviance"),
-            (probit, 0, "canonical"),
+            (separated, 0, "separation"),
             (rare, 0, "not positive.*bootstrap"),
         ):
             with pytest.raises(pdv.InputError, match=message):

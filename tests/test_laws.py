@@ -166,8 +166,8 @@ def test_poisson_theory_is_refused_by_name(fit, use):
 def test_nested_tests_respect_the_law(fit, data):
     smaller = fit_geometric("y ~ 1", data, exposure="t")
     with pytest.raises(MissingPart, match="geometric law has no χ²"):
-        pdv.compare(smaller, fit)
-    ratio = pdv.compare(smaller, fit, statistic="S", method="bootstrap", n_resamples=99, rng=0)
+        pdv.compare(smaller, fit, method="chi2")
+    ratio = pdv.compare(smaller, fit, statistic="S", n_resamples=99, rng=0)
     assert ratio.statistic == approx(2 * (fit.loglik - smaller.loglik)) and ratio.pvalue == 0.01
     with pytest.raises(pdv.InputError, match="Poisson law is not a special case of the geometric"):
         pdv.compare(pdv.fit_poisson("y ~ 1", data, exposure="t"), fit, method="bootstrap")

@@ -370,8 +370,10 @@ def test_ticking_terms_gives_the_nested_test():
     assert not panel.boxes[0, top].value and panel.boxes[1, top].value
     smaller = pdv.fit_loglinear("count ~ cholesterol*(disease + pressure)", MEN)
     larger = pdv.fit_loglinear("count ~ disease*pressure*cholesterol", MEN)
-    view = shown(panel.set(statistic="T", lambda_="2/3"))
-    assert tuple(view.value) == pytest.approx(tuple(pdv.compare(smaller, larger, 2 / 3, statistic="T")))
+    view = shown(panel.set(statistic="T", lambda_="2/3", seed=1))
+    assert tuple(view.value) == pytest.approx(
+        tuple(pdv.compare(smaller, larger, 2 / 3, statistic="T", rng=1))
+    )
     assert view.images != before.images
     assert run_code(panel.set(method="bootstrap", seed=2))["result"].pvalue == panel.view.value.pvalue
 
@@ -382,7 +384,7 @@ def test_structural_zeros_stay_excluded():
     fit = pdv.fit_loglinear("n ~ old + count", moves, exclude=moves["old"] == moves["count"])
     panel = TermsPanel(fit)
     panel.boxes[1, ("old", "count")].value = False
-    assert shown(panel).value.df == 5
+    assert shown(panel.set(method="chi2")).value.df == 5
     assert run_code(panel, fit=fit)["result"].pvalue == pytest.approx(pdv.gof(fit, 0, method="chi2").pvalue)
 
 

@@ -106,7 +106,8 @@ def terms_view(source: Source, models: Models, values: Values) -> View:
         result = gof(smaller, lambda_, **options)
         title = "The models are the same, so this tests their fit"
         test = "result = " + call("pdv.gof", "smaller", literal(lambda_), **options)
-    facts = f"Statistic {number(result.statistic)} on {result.df:,} df; p = {result.pvalue:.3g}."
+    facts = f"Statistic {number(result.statistic)} on {result.df:,} df; "
+    facts += f"p = {result.pvalue:.3g} ({result.method})."
     table = pd.DataFrame({"model": ["smaller", "larger"], "formula": formulas, "df": [smaller.df, larger.df]})
     lines = [
         _IMPORT,

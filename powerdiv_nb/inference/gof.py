@@ -111,9 +111,7 @@ def _settled(question: Question, method: str) -> Answer | None:
         statistic, pvalue = refutation(question.alternative)
         return Answer({"statistic": statistic, "pvalue": pvalue}, (note,))
     reason = nothing_to_test(question.fit)
-    needs_variance = method in ("normal", "moments") or (
-        method in ("auto", "bootstrap") and question.standardize
-    )
+    needs_variance = method == "normal" or (method in ("auto", "bootstrap") and question.standardize)
     if not reason and needs_variance and question.z is not None and question.z.flat[0]:
         reason = "the statistic has no variance on this design"
     if not reason:

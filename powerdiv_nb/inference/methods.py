@@ -168,8 +168,8 @@ def by_moments(question: Question) -> Answer:
     cumulants = question.statistics.cumulants(question.divergence)
     if cumulants.flat[0]:
         raise InputError(
-            f"With {question.measure} the statistic depends only on the estimates here, so given them it has "
-            "no variance. Use another λ, or method='auto'."
+            f"There is nothing to test: with {question.measure} the statistic depends only on the estimates "
+            "here, so given them it has no variance. Use method='auto'."
         )
     skewness = float(cumulants.skewness[0])
     moments = matched(question, found.score[0], cumulants.variance[0], skewness)

@@ -12,9 +12,9 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-import scipy
 from scipy import special
 
+from ..core.cutoffs import skewed_tail
 from ..core.divergences import Divergence, Measure, base_of, finite_at_zero, reported
 from ..core.errors import InputError
 from ..core.limits import Array
@@ -210,7 +210,7 @@ def _normal(statistics: Statistics, test: Test) -> Tail:
 def _moments(statistics: Statistics, test: Test) -> Tail:
     found = statistics.cumulants(test.divergence)
     z = (statistics.total(test.divergence) - found.mean) / np.sqrt(found.variance)
-    upper, lower = (scipy.stats.pearson3.cdf(sign * z, sign * found.skewness) for sign in (-1, 1))
+    upper, lower = (skewed_tail(sign * z, sign * found.skewness) for sign in (1, -1))
     return Tail(z, sided(upper, lower, test.alternative))
 
 # %% ../../nbs/inference/10_nulls.ipynb #c79e90c1
