@@ -97,7 +97,7 @@ def test_studies_and_the_curve_use_them():
 def test_warnings_name_their_cause(mice):
     for fit, options, cause in [
         (mice, {}, "improbable cells"),
-        (independence(sparse(30, 0.12)), {"divergence": 0}, "parameters need"),
+        (independence(sparse(30, 0.12)), {"divergence": 0}, "parameters rest"),
         (pdv.fit_fixed([3, 1]), {}, "coarse steps"),
         (pdv.fit_fixed([30, 20, 25]), {"alternative": "less"}, "shorter tail"),
     ]:

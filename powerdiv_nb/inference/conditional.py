@@ -4,8 +4,8 @@
 
 # %% auto #0
 __all__ = ['FLAT', 'SINGLE_SAVING', 'MOST_LEFT_OUT', 'MOST_STRAIN', 'MOST_CHANGE', 'HEAVINESS', 'MOST_SKEWNESS', 'SHORT_SIDE',
-           'FEWEST_PAIRS', 'FEWEST_IF_KNOWN', 'Cumulants', 'conditional_cumulants', 'moments_work', 'require_moments',
-           'moments_doubt']
+           'FEWEST_INFORMATIVE', 'FEWEST_IF_KNOWN', 'Cumulants', 'conditional_cumulants', 'moments_work',
+           'require_moments', 'moments_doubt']
 
 # %% ../../nbs/inference/04_conditional.ipynb #2fa2599f
 from functools import partial, reduce
@@ -133,9 +133,7 @@ MOST_CHANGE = 0.2  # |x|
 HEAVINESS = (-0.25, 1)
 MOST_SKEWNESS = 3  # χ² on 1 df has 2.8
 SHORT_SIDE = 0.6  # the skewness up to which the shorter tail is right too
-FEWEST_PAIRS = (
-    5  # Σ min(v, v²): about how many cells hold more than one observation, weighted by their counts
-)
+FEWEST_INFORMATIVE = 5  # Σv, where in groups a sparse cell counts only for v², its chance of a pair
 FEWEST_IF_KNOWN = 25
 
 
@@ -144,8 +142,9 @@ def moments_doubt(batch: Batch, found: Cumulants, alternative: str) -> str:
     _, variance, skewness, change, heaviness, _ = (float(values[0]) for values in found)
     parameters = len(batch.theta)
     weight = batch.tangent.space.weight
-    if np.minimum(weight, weight**2).sum() < (FEWEST_PAIRS if parameters else FEWEST_IF_KNOWN):
-        return "the observations are so few that the statistic moves in coarse steps"
+    informative = weight if batch.ungrouped else np.minimum(weight, weight**2)
+    if informative.sum() < (FEWEST_INFORMATIVE if parameters else FEWEST_IF_KNOWN):
+        return "so few observations bear on the statistic that it moves in coarse steps"
     if not (HEAVINESS[0] < heaviness < HEAVINESS[1] and abs(skewness) < MOST_SKEWNESS):
         return "a few improbable cells dominate the statistic, so three moments do not describe its tails"
     short = {"greater": -skewness, "less": skewness}.get(alternative, abs(skewness))
@@ -156,5 +155,5 @@ def moments_doubt(batch: Batch, found: Cumulants, alternative: str) -> str:
         or (leverages(batch.tangent) ** 2 / np.maximum(weight, 1e-300)).sum()
         > MOST_LEFT_OUT * np.sqrt(variance)
     ):
-        return f"the observations are too few for the allowance that {parameters:,} parameters need"
+        return f"some of the {parameters:,} parameters rest on too few observations"
     return ""

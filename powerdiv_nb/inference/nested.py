@@ -23,7 +23,7 @@ from ..core.parallel import as_generator
 from ..core.result import Result
 from .boundary import PLAIN, only_rough, ratio_test
 from .gof import answer, ask, testable
-from .nested_level import MANY_DF, Forecast, by_resampling
+from .nested_level import Forecast, by_resampling, is_coarse
 from powerdiv_nb.inference.nesting import (
     KINDS,
     PERFECT,
@@ -37,7 +37,7 @@ from powerdiv_nb.inference.nesting import (
 )
 from .nulls import chi2_pvalue
 from ..models.batch import Batch
-from ..models.fit import Fit
+from ..models.fit import SATURATED, Fit
 
 # %% ../../nbs/inference/24_nested.ipynb #72e3c735
 def _observed(kind: str, measure: Measure, smaller: Batch, larger: Batch) -> tuple[float, list[str]]:
@@ -56,7 +56,7 @@ def _observed(kind: str, measure: Measure, smaller: Batch, larger: Batch) -> tup
         ]
     if kind == "T_reversed" and measure == Power(0) and not larger.model.canonical:
         return max(value, 0.0), [
-            "Without a canonical link this is not quite the likelihood ratio; statistic='S' is."
+            "Without a canonical link this is not the likelihood ratio; statistic='S' is."
         ]
     if value == np.inf:
         return value, [
@@ -66,12 +66,10 @@ def _observed(kind: str, measure: Measure, smaller: Batch, larger: Batch) -> tup
 
 # %% ../../nbs/inference/24_nested.ipynb #9e96ea92
 def _edge_doubt(comparison: Comparison) -> str:
-    smaller = comparison.batch
     larger = comparison.larger
     if larger.model.remarks(larger):
         return "the larger model's estimate lies on its boundary"
-    emptied = (smaller.expected * (larger.expected == 0)).sum()
-    if comparison.nesting.df < MANY_DF and emptied > 1:
+    if is_coarse(comparison)[0]:
         return "some estimates of the larger model do not exist"
     return ""
 
@@ -194,10 +192,11 @@ def compare(
     else:
         found = _divergence_test(fits, pair, kind, measure, method, **resampling)
     result = found if isinstance(found, Result) else Result(df=df, **found)
+    notes = dict.fromkeys([*fits[0].notes, *fits[1].notes, *result.notes])
     return replace(
         result,
         title=f"Nested test, {name}. {fits[0].title}, within {fits[1].title}",
-        notes=tuple(dict.fromkeys([*fits[0].notes, *fits[1].notes, *result.notes])),
+        notes=tuple(note for note in notes if note != SATURATED),
     )
 
 # %% ../../nbs/inference/24_nested.ipynb #cb2ca69d

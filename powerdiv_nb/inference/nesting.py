@@ -30,7 +30,7 @@ from ..models.refine import laid_over, split_by
 # %% ../../nbs/inference/22_nesting.ipynb #226f7573
 def _different_rows(smaller: Fit, larger: Fit) -> InputError:
     sizes = " and ".join(f"{fit.batch.size[0]:,.0f}" for fit in (smaller, larger))
-    cure = "Fit both to the same table, after dropping rows with missing values."
+    cure = "Fit both to the same table, in the same order, after dropping rows with missing values."
     if larger.batch.model.serial:
         cure = (
             "A longer lag uses up more first rows. "
@@ -63,7 +63,7 @@ def on_one_table(smaller: Fit, larger: Fit) -> tuple[Batch, Batch]:
 
 def on_finer_table(smaller: Fit, larger: Fit, batch: Batch) -> Fit | None:
     """The smaller fit as `batch` has it, on the common table. None if that is neither fit's own."""
-    for fit in (smaller, larger):
+    for fit in (larger, smaller):
         if np.array_equal(fit.batch.counts, batch.counts):
             return replace(smaller, table=fit.table, batch=batch, df=int(batch.degrees.df[0]))
     return None
@@ -164,6 +164,15 @@ class Comparison(Statistics):
             df[at] = _extra(self.batch.table(at), self.larger.table(at))
         return Scaled(np.ones(1), df)
 
+    @property
+    def separated(self) -> Array:
+        return self.batch.separated | self.larger.separated
+
+    @property
+    def emptied(self) -> Array:
+        """The count that the smaller fit expects in cells to which the larger gives no chance."""
+        return (self.batch.expected * (self.larger.expected == 0)).sum((0, 1))
+
     @cached_property
     def untestable(self) -> Array:
         return ~(self.batch.converged & self.larger.converged)
@@ -188,6 +197,7 @@ class Nesting:
     @classmethod
     def of(cls, kind: str, smaller: Batch, model: Model) -> "Nesting":
         null = estimate(model.frozen(), smaller.expected[..., 0].T)
+        null = replace(null, totals=smaller.totals)  # which the expected counts add up to but for rounding
         return cls(kind, model, null, degrees(smaller, null))
 
     @property

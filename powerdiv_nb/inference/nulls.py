@@ -139,6 +139,10 @@ class Statistics:
             self._cumulants[divergence] = conditional_cumulants(self.batch, divergence, self.quick)
         return self._cumulants[divergence]
 
+    @property
+    def separated(self) -> Array:
+        return self.batch.separated
+
     @cached_property
     def untestable(self) -> Array:
         return ~self.batch.converged | reproduced(self.batch)

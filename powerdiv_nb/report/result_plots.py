@@ -53,7 +53,7 @@ def _laws(result: Result, values: Any) -> dict[str, Any]:
 
 # %% ../../nbs/report/14_result_plots.ipynb #88d14491
 def null_distribution(result: Result, ax: Axes | None = None) -> Axes:
-    """The resampled null distribution of a test, with the χ² and normal curves over it.
+    """The null distribution of a test: its resamples, if any, under the χ² and normal or matched curves.
 
     Examples
     --------
@@ -167,6 +167,8 @@ def pvalue_curve(
     ax.set_yticks([], minor=True)
     if len(curve):
         ax.legend(frameon=False, fontsize="small")
+    else:
+        ax.text(0.5, 0.5, "no p-value depends on λ here: see gof", ha="center", transform=ax.transAxes)
     return ax
 
 # %% ../../nbs/report/14_result_plots.ipynb #792fa3ef

@@ -67,7 +67,7 @@ def _against_one(
     The rejections are under the hypothesis, under the alternative, and there at the simulated critical value.
     """
     truth, distance = _nearby(study.batch, rng)
-    tails = []
+    tails: list[Array] = []
     failed = 0
     for source in (study, replace(study, truth=truth)):
         parts = []
@@ -75,7 +75,7 @@ def _against_one(
             parts.append([tail(trial, test) for test in study.tests])
             failed += int((~trial.batch.converged).sum())
         tails.append(np.concatenate(parts, axis=-1))
-    scores, pvalues = np.moveaxis(tails, 2, 0)
+    scores, pvalues = np.moveaxis(np.array(tails), 2, 0)
     adjusted = [
         referred_rate(other, as_reference(null, test.alternative), alpha, test.alternative).rate
         for test, null, other in zip(study.tests, *scores)

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from ..core.errors import InputError
 from ..core.limits import Array
 from ..data.lags import History
 from ..data.tables import Table
@@ -132,6 +133,8 @@ def _grown(fit: Fit, truth: Truth, now: Growth, n: int) -> tuple[Model, Array, T
 
 def resized_model(fit: Fit, larger: Batch, truth: Truth, n: int) -> Model | None:
     """A larger model on the same table, grown as `resized` grows the fit. None if it loses a parameter."""
+    if larger.model.serial and not (fit.batch.model.serial or isinstance(truth, Chain)):
+        raise InputError("Only larger is a series, so the study cannot be lengthened. Make truth one too.")
     model, totals, _ = _grown(replace(fit, batch=larger), truth, growth(fit, truth), n)
     return None if _loses_a_parameter(larger, planned_batch(model, larger.theta, totals[:, None])) else model
 

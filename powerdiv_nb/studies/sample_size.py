@@ -248,7 +248,7 @@ def sample_size(
     >>> 230 < found.n < 290
     True
     """
-    question = ask(studied(fit), divergence, alternative=alternative, rng=rng, n_jobs=n_jobs)
+    question = ask(studied(fit, larger), divergence, alternative=alternative, rng=rng, n_jobs=n_jobs)
     question = within(question, larger, statistic, alternative=alternative)
     method = one_of("method", method, ["auto", *METHODS])
     alpha = real_number("alpha", alpha, 0, 1)

@@ -26,18 +26,19 @@ from ..inference.standardize import standardized
 from ..models.batch import Batch, fit_batch
 from ..models.fit import Fit
 from .comparisons import settled_comparison
+from .planned import typical_table
 from .truth import Truth
 
 # %% ../../nbs/studies/05_trials.ipynb #180d0366
-def studied(fit: Any) -> Fit:
-    """A fit or design that can be simulated and tested."""
+def studied(fit: Any, larger: Any = None) -> Fit:
+    """A fit or design that can be simulated, and tested alone or within a `larger` model."""
     ours = from_model(fit)
     if not ours.batch.converged[0]:
         raise InputError(
             "The fit did not converge, so it cannot be simulated. Simplify the model, "
             "or state it with design."
         )
-    if ours.df == 0:
+    if ours.df == 0 and larger is None:
         raise InputError(
             "There is nothing to test: the model is saturated. Use more groups or fewer parameters."
         )
@@ -49,7 +50,7 @@ def _automatic(question: Question) -> str:
     if batch.known:
         if large_sample_method(question) == "bootstrap":
             return "exact"
-        typical = replace(batch, counts=next(batch.draws(1, np.random.default_rng(0))))
+        typical = replace(batch, counts=typical_table(batch))
         question = replace(question, fit=replace(question.fit, batch=typical))
     method, _ = automatic(question)
     return method
@@ -68,7 +69,10 @@ def _on_typical_data(question: Question, truth: Truth | None) -> Question:
 
 def settled(question: Question, method: str, truth: Truth | None = None) -> Test:
     """The test that `gof` would run on data from this design, or from `truth`."""
-    if question.nesting is not None and (comparison := settled_comparison(question, method)) is not None:
+    if (
+        question.nesting is not None
+        and (comparison := settled_comparison(question, method, truth)) is not None
+    ):
         return comparison
     if question.classes is not None:
         question = _on_typical_data(question, truth)
@@ -152,7 +156,7 @@ class Study:
             compared = trial if self.nesting is None else self.nesting(trial.batch)
             tails = [tail(trial if test.nesting is None else compared, test) for test in self.tests]
             scores, pvalues = np.stack(tails, axis=1)
-            parts.append((scores, pvalues, trial.batch.converged, trial.batch.separated))
+            parts.append((scores, pvalues, trial.batch.converged, compared.separated))
             if not bootstrapped:
                 continue
             fits = usable(trial.batch, self.batch)
