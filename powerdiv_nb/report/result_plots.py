@@ -168,7 +168,7 @@ def pvalue_curve(
     if len(curve):
         ax.legend(frameon=False, fontsize="small")
     else:
-        ax.text(0.5, 0.5, "no p-value depends on λ here: see gof", ha="center", transform=ax.transAxes)
+        ax.text(0.5, 0.5, "no curve for this fit: gof says why", ha="center", transform=ax.transAxes)
     return ax
 
 # %% ../../nbs/report/14_result_plots.ipynb #792fa3ef
