@@ -24,7 +24,7 @@ import powerdiv_nb as pdv
 
 ROOT = Path(__file__).resolve().parents[1]
 OF_A_FIT = ["params", "cov_params", "observed", "expected", "df", "loglik", "converged", "notes", "family"]
-INTERNAL = {"fit", "breakdown", "rows", "left_out", "variables"}
+INTERNAL = {"fit", "breakdown", "cutoff", "rows", "left_out", "variables"}
 
 
 def digest(content):

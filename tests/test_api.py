@@ -13,8 +13,8 @@ import powerdiv_nb as pdv
 
 ROOT, RECORD = Path(__file__).parents[1], Path(__file__).with_name("api.txt")
 INTERNAL = {
-    "advice", "batch", "breakdown", "call", "card", "comparison", "diagnosis", "labelled", "left_out",
-    "planned", "rows", "variables",
+    "advice", "batch", "breakdown", "call", "card", "comparison", "cutoff", "diagnosis", "labelled",
+    "left_out", "planned", "rows", "variables",
 }  # fmt: skip
 
 
