@@ -18,7 +18,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .errors import Doubt
+from .errors import Doubt, reworded
 
 # %% ../../nbs/core/13_display.ipynb #99b16112
 IN_FULL_FROM = 1e4  # where four digits would need an exponent
@@ -95,6 +95,11 @@ class Card:
     paragraphs: Sequence[str] = ()
     tables: Sequence[pd.DataFrame] = ()
     notes: Sequence[str] = ()
+
+    def reworded(self, words: Callable[[str], str]) -> "Card":
+        """The card with other words in its paragraphs and notes."""
+        notes = [reworded(note, text) for note in self.notes if (text := words(note))]
+        return Card(self.title, [words(paragraph) for paragraph in self.paragraphs], self.tables, notes)
 
     def text(self, spell: Callable[[str], str] = str) -> str:
         """Plain text. `spell` changes the words before they are laid out."""

@@ -15,6 +15,7 @@ import numpy as np
 
 from ..core.divergences import Power
 from ..core.limits import Array, Seed
+from ..core.parallel import pause
 from .minp import adjusted, calibrated
 from ..inference.bootstrap import accounting, resample
 from ..inference.frequencies import Classes, classes_of, is_blurred, nominal_df, own_classes
@@ -52,6 +53,12 @@ class Findings(NamedTuple):
     skipped: list[Suspect]
     method: str
     notes: list[str]
+    draws: int = 0  # behind the p-values, if they are ranks among resamples
+
+    @property
+    def floor(self) -> float:
+        """The least p-value that a rank can give."""
+        return 1 / (self.draws + 1) if self.draws else 0.0
 
 # %% ../../nbs/diagnosis/02_battery.ipynb #b7d041eb
 def z_evidence(z: Array, df: int | None = None, signed: bool = False) -> Array:
@@ -169,6 +176,7 @@ def enlist(fit: Fit, suspects: Sequence[Suspect] | None = None) -> tuple[list[Me
     candidates = _general(fit)
     candidates += [(partial(_suspected, fit), suspect) for suspect in suspects]
     for examine, suspect in candidates:
+        pause()
         try:
             found.append(examine(suspect))
         except MissingPart as missing:
@@ -252,4 +260,5 @@ def by_resampling(
     values, notes = refitted_draws(fit, resampled, n_resamples, rng, n_jobs)
     draws = iter(values)
     nulls = [Null(next(draws)) if member.pvalue is None else Null(bound=member.pvalue) for member in members]
-    return Findings(members, *jointly(members, nulls, n_resamples, rng), skipped, "bootstrap", notes)
+    pvalues = jointly(members, nulls, n_resamples, rng)
+    return Findings(members, *pvalues, skipped, "bootstrap", notes, n_resamples)

@@ -114,8 +114,9 @@ def tried(fit: Fit) -> Trial:
     skipped = [each for each in [*found, *candidates] if isinstance(each, Suspect)]
     members = [each.member for each in outcomes]
     nulls = [Null(each.evidence[1:]) for each in outcomes]
-    pvalues = jointly(members, nulls, lineup.draws.size - 1, np.random.default_rng(0))
+    draws = lineup.draws.size - 1
+    pvalues = jointly(members, nulls, draws, np.random.default_rng(0))
     numbered = [probe.name for probe in probes if not probe.is_factor and probe.clusters is not None]
     notes = [BOTH_WAYS.format(listing(numbered))] if numbered else []
-    findings = Findings(members, *pvalues, [*skipped, *unused_columns(table)], "simulation", notes)
+    findings = Findings(members, *pvalues, [*skipped, *unused_columns(table)], "simulation", notes, draws)
     return Trial(lineup, outcomes, findings, total, frequencies, numbered)

@@ -187,6 +187,6 @@ def by_limit(
     nulls = {id(one): null for one, null in outcomes}
     pvalues = jointly(members, [nulls[id(member)] for member in members], size, rng)
     if in_full is not None:
-        return Findings(members, *pvalues, skipped + more, "bootstrap", notes)
+        return Findings(members, *pvalues, skipped + more, "bootstrap", notes, size)
     how = LIMITS_ONLY if not linear else NO_REFITS if estimated else PARTLY_NORMAL
     return Findings(members, *pvalues, skipped + more, "normal", [how, *notes])

@@ -16,25 +16,31 @@ EVIDENCE_TIE = 1e-6  # wider than a statistic's, since the step to -log p magnif
 FAR_RANK = 5  # beyond which the tail takes over; its scale comes from ten times as many values
 
 
-def _upper(evidence: Array) -> tuple[Array, Array]:
+def _upper(evidence: Array, others: Array | None) -> tuple[Array, Array]:
     """Each column's p-value in one test, and its logarithm with the tail filled in."""
+    draws = evidence if others is None else others
+    itself = int(others is not None)
     failed = np.isnan(evidence)
     known = np.where(failed, 0.0, evidence)
-    pvalues = hits(known, evidence, EVIDENCE_TIE) / len(evidence)
-    descending = np.sort(known[~failed])[::-1]
+    pvalues = (hits(known, draws, EVIDENCE_TIE) + itself) / (len(draws) + itself)
+    descending = np.sort(draws[~np.isnan(draws)])[::-1]
     edge, inner = descending.take([FAR_RANK - 1, 10 * FAR_RANK - 1], mode="clip")
     scale = max((edge - inner) / np.log(10), 1)  # which is 1 where the limit law holds
     far = known > edge + EVIDENCE_TIE * (1 + abs(edge))
-    logs = np.where(far, np.log(FAR_RANK / len(evidence)) - (known - edge) / scale, np.log(pvalues))
+    logs = np.where(far, np.log(FAR_RANK / len(draws)) - (known - edge) / scale, np.log(pvalues))
     return pvalues, np.where(failed, -np.inf, logs)
 
 
-def calibrated(evidence: Array, two_sided: bool) -> tuple[Array, Array]:
-    """The same, on one side or both."""
-    evidence = np.clip(evidence, -1e300, 1e300)
+def calibrated(evidence: Array, two_sided: bool, others: Array | None = None) -> tuple[Array, Array]:
+    """The same, on one side or both. Given `others`, each column is ranked among those alone."""
+
+    def side(sign: int) -> tuple[Array, Array]:
+        among = None if others is None else np.clip(sign * others, -1e300, 1e300)
+        return _upper(np.clip(sign * evidence, -1e300, 1e300), among)
+
     if not two_sided:
-        return _upper(evidence)
-    pvalues, logs = np.minimum(_upper(evidence), _upper(-evidence))
+        return side(1)
+    pvalues, logs = np.minimum(side(1), side(-1))
     return np.minimum(2 * pvalues, 1), logs + np.log(2)
 
 # %% ../../nbs/diagnosis/01_minp.ipynb #83e70fba

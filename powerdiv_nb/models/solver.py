@@ -13,6 +13,7 @@ import numpy as np
 
 from ..core.cholesky import Cholesky
 from ..core.limits import Array
+from ..core.parallel import pause
 
 # %% ../../nbs/models/05_solver.ipynb #f049690f
 class Objective(NamedTuple):
@@ -110,6 +111,7 @@ def maximize(
     best = np.full(1, -np.inf)
     slack = ROUNDING * (1 + totals.sum(0).max())
     for _ in range(steps):
+        pause()
         at = problem.objective(theta, counts, totals)
         proposal, decrement, singular = _newton_step(at, theta, bounds)
         done = decrement < tolerance

@@ -7,7 +7,7 @@ __all__ = ['SIMPLE_RATIO', 'Growth', 'growth', 'resized_model', 'resized', 'size
 
 # %% ../../nbs/studies/03_resize.ipynb #bb983b77
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,8 @@ import pandas as pd
 from ..core.errors import InputError
 from ..core.limits import Array
 from ..data.lags import History
-from ..data.tables import Table
+from ..data.outcomes import RowTable
+from ..data.tables import Entries, RegressionTable, Table
 from ..models.batch import Batch
 from ..models.fit import Fit
 from ..models.model import Model
@@ -55,14 +56,23 @@ def growth(fit: Fit, truth: Truth) -> Growth:
     return Growth(n, step, by_rows=False, words="The groups keep their proportions.")
 
 # %% ../../nbs/studies/03_resize.ipynb #cee9f997
-def _scaled(fit: Fit, truth: Parts, n: int) -> tuple[Model, Array, Truth]:
+class _Grown(NamedTuple):
+    model: Model
+    totals: Array
+    truth: Truth
+    origin: Array | None = None  # the group that each new one copies, if rows were added
+
+
+def _scaled(fit: Fit, truth: Parts, n: int) -> _Grown:
     batch = fit.batch
     if batch.model.log_exposure is not None:
         factor = n / batch.expected.sum()
-        return batch.model.exposed(factor), batch.totals[:, 0], replace(truth, shares=truth.shares * factor)
+        return _Grown(
+            batch.model.exposed(factor), batch.totals[:, 0], replace(truth, shares=truth.shares * factor)
+        )
     factor = n / batch.totals.sum()
     sizes = np.diff(np.floor(np.cumsum(truth.sizes) * factor + 0.5), prepend=0)
-    return batch.model, np.bincount(truth.group, sizes), replace(truth, sizes=sizes)
+    return _Grown(batch.model, np.bincount(truth.group, sizes), replace(truth, sizes=sizes))
 
 # %% ../../nbs/studies/03_resize.ipynb #8fd912ef
 def _spread(parts: int, count: int) -> Array:
@@ -89,7 +99,7 @@ def _run_on(timeline: History, covered: Array, count: int) -> tuple[Array, Histo
     )
 
 # %% ../../nbs/studies/03_resize.ipynb #7a82e347
-def _repeated(fit: Fit, truth: Truth, factor: float) -> tuple[Model, Array, Truth]:
+def _repeated(fit: Fit, truth: Truth, factor: float) -> _Grown:
     model = fit.batch.model
     parts = len(truth.group)
     count = max(round(parts * factor), 1)
@@ -122,10 +132,36 @@ def _repeated(fit: Fit, truth: Truth, factor: float) -> tuple[Model, Array, Trut
         )
     elif isinstance(truth, Parts):
         truth = Parts(group, truth.sizes[taken], truth.shares[:, taken], truth.law.for_groups(taken))
-    return model.regroup(origin, timeline), np.bincount(group, truth.sizes, len(origin)), truth
+    return _Grown(
+        model.regroup(origin, timeline), np.bincount(group, truth.sizes, len(origin)), truth, origin
+    )
+
+# %% ../../nbs/studies/03_resize.ipynb #20963c59
+def _copied(table: Table, origin: Array, history: History | None) -> Table:
+    """The table of these groups, each as a row of its own."""
+    rows = np.arange(len(origin))
+    table = replace(table, counts=table.counts[origin], groups=pd.RangeIndex(len(rows)), data=None)
+    if isinstance(table, RowTable):
+        return replace(table, columns={name: column.iloc[origin] for name, column in table.columns.items()})
+    if not isinstance(table, RegressionTable):
+        return table
+    values = table.values.iloc[origin].reset_index(drop=True)
+    return replace(
+        table,
+        values=values,
+        matrix=table.matrix[:, origin],
+        extras={name: column[origin] for name, column in table.extras.items()},
+        entries=Entries(rows, rows, 0 * rows, table.counts.sum(1)),
+        n_rows=len(rows),
+        source=table.source._replace(values=values, example=slice(None), weights=None),
+        history=history,
+        row_labels=None,
+        offset=None if table.offset is None else table.offset[origin],
+        zeros=table.zeros and cast(RegressionTable, _copied(table.zeros, origin, None)),
+    )
 
 # %% ../../nbs/studies/03_resize.ipynb #b4bf0b80
-def _grown(fit: Fit, truth: Truth, now: Growth, n: int) -> tuple[Model, Array, Truth]:
+def _grown(fit: Fit, truth: Truth, now: Growth, n: int) -> _Grown:
     if isinstance(truth, Parts) and not now.by_rows:
         return _scaled(fit, truth, n)
     return _repeated(fit, truth, n / now.n)
@@ -135,7 +171,7 @@ def resized_model(fit: Fit, larger: Batch, truth: Truth, n: int) -> Model | None
     """A larger model on the same table, grown as `resized` grows the fit. None if it loses a parameter."""
     if larger.model.serial and not (fit.batch.model.serial or isinstance(truth, Chain)):
         raise InputError("Only larger is a series, so the study cannot be lengthened. Make truth one too.")
-    model, totals, _ = _grown(replace(fit, batch=larger), truth, growth(fit, truth), n)
+    model, totals, *_ = _grown(replace(fit, batch=larger), truth, growth(fit, truth), n)
     return None if _loses_a_parameter(larger, planned_batch(model, larger.theta, totals[:, None])) else model
 
 
@@ -148,12 +184,12 @@ def _loses_a_parameter(before: Batch, after: Batch) -> bool:
 def resized(fit: Fit, truth: Truth, n: int) -> tuple[Fit, Truth] | None:
     """The design and its truth at about `n` observations, or None if that is too few."""
     now = growth(fit, truth)
-    model, totals, truth = _grown(fit, truth, now, n)
+    model, totals, truth, origin = _grown(fit, truth, now, n)
     if not totals.all():
         return None
     batch = planned_batch(model, fit.batch.theta, totals[:, None])
-    groups = pd.RangeIndex(len(totals)) if now.by_rows else fit.table.groups
-    plan = as_design(fit.title, Table(batch.expected[..., 0].T, groups, fit.table.categories, ()), batch)
+    table = fit.table if origin is None else _copied(fit.table, origin, model.history)
+    plan = as_design(fit.title, replace(table, notes=()), batch)
     return None if _loses_a_parameter(fit.batch, batch) or not plan.df else (plan, truth)
 
 

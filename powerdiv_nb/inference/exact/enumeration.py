@@ -17,6 +17,7 @@ from scipy.special import kl_div
 
 from ...core.errors import InputError
 from ...core.limits import Array
+from ...core.parallel import pause
 
 # %% ../../../nbs/inference/exact/01_enumeration.ipynb #4673fc19
 Cells: TypeAlias = Callable[[Array, Array], Array]  # (observed, expected) -> each cell's contribution
@@ -190,6 +191,7 @@ class Extension:
         weights = [np.zeros(0)]
         size = 0
         for total in self.live:
+            pause()
             law = self.law(total)
             beyond[total - self.span.start] = law.beyond
             values.append(law.values)
@@ -229,6 +231,7 @@ def join_halves(left: Chain, right: Chain, size: int, limit: float) -> Array:
     decided = a.mass() * b.mass()[::-1]
     tails = np.zeros(2)
     for total in overlap(a.live, mirror(b.live, size)):
+        pause()
         tails += join(a.law(total), b.law(size - total), limit)
         decided[total - a.span.start] = 0
     return tails + [0, decided.sum()]
