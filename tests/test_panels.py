@@ -12,13 +12,18 @@ import pandas as pd
 import pytest
 
 import powerdiv_nb as pdv
-from powerdiv_nb.app.data_panel import MAX_UPLOAD_BYTES, DataPanel, edited, missing_codes
-from powerdiv_nb.app.design_panel import DesignPanel, group_sizes
+from powerdiv_nb.app.controls import control, numbers
+from powerdiv_nb.app.data_panel import DataPanel
+from powerdiv_nb.app.design_panel import DesignPanel
 from powerdiv_nb.app.jobs import Job, Worker
 from powerdiv_nb.app.lambda_panel import MARKS, LambdaPanel
-from powerdiv_nb.app.panel import Panel, View, control, numbers
+from powerdiv_nb.app.modelling import edited
+from powerdiv_nb.app.panel import Panel, View
+from powerdiv_nb.app.plans import group_sizes
 from powerdiv_nb.app.probability_panel import ProbabilityPanel
-from powerdiv_nb.app.terms_panel import TermsPanel, ticked
+from powerdiv_nb.app.sheets import MAX_UPLOAD_BYTES, missing_codes
+from powerdiv_nb.app.terms import ticked
+from powerdiv_nb.app.terms_panel import TermsPanel
 
 plt.switch_backend("agg")
 pytestmark = pytest.mark.filterwarnings("ignore::powerdiv_nb.ReliabilityWarning")
@@ -355,7 +360,7 @@ def test_no_clicks_break_the_hierarchy():
     rng, models = np.random.default_rng(0), (frozenset(), frozenset())
     terms = [tuple(t) for t in ["ab", "ac", "ad", "bc", "bd", "cd", "abc", "abd", "acd", "bcd", "abcd"]]
     for which, index, on in rng.integers([2, len(terms), 2], size=(500, 3)):
-        models = ticked(models, which, terms[index], on)
+        models = ticked(models, which, terms[index], on, terms)
         assert (terms[index] in models[which]) == on and models[0] <= models[1]
         assert all(t in model for model in models for term in model for t in terms if set(t) < set(term))
 

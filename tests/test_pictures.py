@@ -1,6 +1,5 @@
 """The report's figure shows the fault that was named, whatever the labels and however long the data."""
 
-import base64
 import io
 
 import numpy as np
@@ -14,7 +13,7 @@ from scipy.special import expit
 import powerdiv_nb as pdv
 from powerdiv_nb.diagnosis.scatter import count_frequencies, ordered_residuals
 from powerdiv_nb.diagnosis.trends import as_bins, expected_under, in_spreads, smoothed
-from powerdiv_nb.report.page import Focus, draw, figure_html
+from powerdiv_nb.report.page import Focus, draw, figure_png
 
 
 def simulated(n, seed=0):
@@ -256,7 +255,7 @@ def test_long_data_make_a_small_picture(long, fault):
     focus = Focus(fault, variables, fit, group=149_999)
     for ax in draw(Figure(), fit, (), focus).axes:
         assert len(ax.get_children()) < 80 and sum(len(line.get_xdata()) for line in ax.lines) < 1000
-    assert len(base64.b64decode(figure_html(fit, (), focus).split("base64,")[1].split('"')[0])) < 100_000
+    assert len(figure_png(fit, (), focus)) < 100_000
 
 
 def test_a_sample_of_long_data_keeps_the_wild_row(long):
@@ -268,4 +267,4 @@ def test_a_sample_of_long_data_keeps_the_wild_row(long):
 def test_the_pictures_are_seeded():
     fit = pdv.fit_poisson("varied ~ x", DATA[:200])
     for focus in Focus("dispersion"), Focus("shape", ("x",)):
-        assert figure_html(fit, (), focus) == figure_html(fit, (), focus)
+        assert figure_png(fit, (), focus) == figure_png(fit, (), focus)

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..core.errors import hushed
-from ..core.parallel import Watcher, watch
+from ..core.parallel import Watcher, at_pauses, watch
 
 # %% ../../nbs/app/04_jobs.ipynb #31cdb223
 class _Superseded(BaseException):
@@ -72,15 +72,18 @@ def checkpoint(done: int, total: int) -> None:
 
 
 def _attempt(job: Job, lock: Any, wanted: Callable[[], Job | None]) -> Any:
+    def go_on() -> None:
+        if wanted() is not job:
+            raise _Superseded
+
     def report(done: int, total: int) -> None:
         with lock:
-            if wanted() is not job:
-                raise _Superseded
+            go_on()
             job.progress(done, total)
 
     try:
         _running.report = report
-        with watch(report), hushed():
+        with watch(report), at_pauses(go_on), hushed():
             return job.work()
     except (Exception, _Superseded) as error:
         return error

@@ -161,7 +161,8 @@ class Study:
         for trial in self.trials(size, rng):
             compared = trial if self.nesting is None else self.nesting(trial.batch)
             tails = [tail(trial if test.nesting is None else compared, test) for test in self.tests]
-            scores, pvalues = np.reshape(tails, (len(tails), 2, len(trial.batch.converged))).swapaxes(0, 1)
+            pairs: Array = np.reshape(tails, (len(tails), 2, len(trial.batch.converged)))
+            scores, pvalues = pairs[:, 0], pairs[:, 1]
             scores = np.vstack([scores, battery_evidence(self.battery, trial.batch)])
             parts.append((scores, pvalues, trial.batch.converged, compared.separated))
             if not bootstrapped:
