@@ -3,7 +3,9 @@
 Tests skip if the browser or the server is missing, unless POWERDIV_REQUIRE_BROWSER=1, when they fail.
 """
 
+import html
 import http.client
+import io
 import json
 import os
 import queue
@@ -21,7 +23,13 @@ from pathlib import Path
 from urllib.parse import urlsplit
 from urllib.request import url2pathname
 
+import nbclient
+import nbformat
+import numpy as np
+import pandas as pd
 import pytest
+from panels import run_notebook
+from scipy import special, stats
 
 import powerdiv_nb as pdv
 from powerdiv_nb.app.serve import serve, write_app
@@ -54,7 +62,7 @@ def browser():
 
 @pytest.fixture
 def page(browser):
-    page = browser.new_page(viewport={"width": 1366, "height": 900})
+    page = browser.new_page(viewport={"width": 1280, "height": 900})
     page.set_default_timeout(1000 * PATIENCE)
     page.route(re.compile(r"^https?://(?!127\.0\.0\.1:)"), lambda route: route.abort())
     yield page
@@ -131,20 +139,26 @@ def open_tab(page, name):
 
 def upload(page, content):
     with page.expect_file_chooser() as chooser:
-        page.get_by_role("button", name="Upload a data file").click()
+        page.get_by_role("button", name="Upload a file").click()
     chooser.value.set_files({"name": "trial.csv", "mimeType": "text/csv", "buffer": content})
+
+
+def download(page, what):
+    open_tab(page, "Save")
+    see(page, "A paragraph for the paper")
+    with page.expect_download() as saved:
+        page.get_by_role("link", name=f"Download the {what}").click()
+    return Path(saved.value.path()).read_bytes()
 
 
 def upload_and_slide(page):
     see(page, "tumours ~ dose")
     rows = [f"{dose};{n};{dead};{MARKUP}".replace(".", ",") for dose, n, dead in zip(*TRIAL.values())]
     upload(page, "\r\n".join([f"Dosis;Tiere;tot;{MARKUP}", *rows]).encode("utf-16"))
-    see(page, "Choose the response", "failed")
+    see(page, "tot ~ 1")
     assert page.get_by_role("columnheader", name=MARKUP).count() == 1
     assert page.locator("#injected, .pdv-panel mjx-container").count() == 0
-    field(page, "Response").select_option(label="tot")
-    field(page, "Covariates").select_option(label="Dosis")
-    field(page, "Trials").select_option(label="Tiere")
+    field(page, "Dosis (number)").check()
     see(page, pdv.check(FIT, rng=0).verdict)
 
     open_tab(page, "λ")
@@ -183,6 +197,11 @@ def test_jupyterlab(page, tmp_path):
         page.locator(".jp-Notebook .jp-InputArea-editor").first.click()
         page.keyboard.press("Control+Enter")
         upload_and_slide(page)
+        controls, main = (
+            page.locator(f".pdv-{part}:visible").bounding_box() for part in ("controls", "main")
+        )
+        assert page.locator(".jp-FileBrowser").is_visible() and main["x"] > controls["x"] + controls["width"]
+        assert b"tot ~ Dosis" in download(page, "report")
         assert page.locator("[data-mime-type='application/vnd.jupyter.stderr']").count() == 0
 
 
@@ -197,12 +216,11 @@ def test_mistakes_stopping_and_the_other_tabs(page, voila):
     see(page, "trial.csv:", "failed")
 
     open_tab(page, "Hypothesis")
+    page.get_by_text("These data have no model yet").wait_for()
+    page.get_by_role("button", name="Known probabilities").click()
     field(page, "Probabilities").fill("8 3 3 1")
     page.keyboard.press("Tab")
     see(page, f"{pdv.multinomial_test([315, 108, 101, 32], [8, 3, 3, 1]).pvalue:.4g}")
-    page.get_by_role("button", name="Loglinear terms").click()
-    page.get_by_role("checkbox").last.check()
-    see(page, "count ~ disease*pressure*cholesterol")
 
     open_tab(page, "Sample design")
     see(page, "100 observations in 20 groups")
@@ -212,6 +230,127 @@ def test_mistakes_stopping_and_the_other_tabs(page, voila):
     see(page, "", "busy")
     page.get_by_role("button", name="Stop", exact=True).click()
     see(page, "Run again", "stopped")
+
+
+def executed(content, folder):
+    """The text that a downloaded notebook shows, when a new kernel runs it in an empty folder."""
+    notebook = nbclient.execute(nbformat.reads(content.decode(), 4), cwd=folder)
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+    text = " ".join(output.get("text") or output["data"]["text/plain"] for output in outputs)
+    return " ".join(text.split())
+
+
+def test_litters_to_a_beta_binomial(page, voila, tmp_path):
+    """Each dose has twelve litters, at evenly spaced quantiles of a beta-binomial law."""
+    dose = np.repeat([0, 25, 50, 100], 12)
+    born = np.resize([9, 12, 10, 14, 11], 48)
+    mean = special.expit(-1.8 + 0.022 * dose)
+    dead = stats.betabinom(born, 3 * mean, 3 * (1 - mean)).ppf(np.tile(np.arange(0.5, 12) / 12, 4))
+    litters = pd.DataFrame({"dose (mg/kg)": dose, "litter size": born, "dead": dead.astype(int)})
+    fit = pdv.fit_beta_binomial("dead ~ `dose (mg/kg)`", litters, trials="litter size")
+    report = pdv.check(fit, rng=0)
+
+    page.goto(voila)
+    upload(page, litters.to_csv(index=False).encode())
+    see(page, "the groups vary more than a binomial model allows")
+    page.get_by_role("button", name="Try a beta-binomial model").click()
+    see(page, report.verdict)
+    assert report.verdict.startswith("No misfit was found")
+    see(page, re.compile(rf"Models tried.*misfit \(dispersion\).*{fit.aic:.1f}.*no misfit found"))
+
+    estimates = pd.read_csv(io.BytesIO(download(page, "estimates")), index_col="term")
+    np.testing.assert_allclose(estimates, fit.summary())
+    assert html.escape(report.verdict) in download(page, "report").decode()
+    text = executed(download(page, "notebook"), tmp_path)
+    assert report.verdict in text and " ".join(report.paragraph(tried=2).split()) in text
+    page.context.grant_permissions(["clipboard-read"])
+    page.get_by_role("button", name="Copy the paragraph").click()
+    assert page.evaluate("navigator.clipboard.readText()") == report.paragraph(tried=2)
+
+
+def test_a_wide_table_with_totals_to_its_mosaic(page, voila, tmp_path):
+    table = pd.DataFrame([[40, 22, 19], [26, 31, 14], [18, 17, 30]], ["town", "suburb", "farm"], [*"ABC"])
+    printed = table.assign(Total=table.sum(axis=1))
+    printed.loc["Total"] = printed.sum()
+    cells = table.rename_axis(index="home", columns="party").stack().reset_index(name="count")
+    pearson = stats.chi2_contingency(table).statistic
+
+    page.goto(voila)
+    upload(page, printed.to_csv(index_label="home", sep=";").encode())
+    see(page, "Total is the sum of the other counts")
+    field(page, "Columns show").fill("party")
+    page.keyboard.press("Enter")
+    see(page, "home and party are associated")
+    see(page, f"Pearson {pearson:.4g}")
+    assert page.locator(".pdv-figures:visible img").evaluate("image => image.naturalWidth") > 0
+    verdict = page.get_by_text("Misfit was found").inner_text()
+
+    content = download(page, "notebook")
+    assert verdict in executed(content, tmp_path)
+    [*_, report], _ = run_notebook(content)
+    assert report.fit.observed.to_numpy().sum() == cells["count"].sum()
+    assert [ax.get_title() for ax in report.plot().axes][0] == "Mosaic of the residuals"
+
+
+def test_a_dose_study_to_its_sample_size(page, voila, tmp_path):
+    pilot = pd.DataFrame(TRIAL | {"tot": [12, 6, 7, 13, 27, 38]})
+    report = pdv.check(pdv.fit_binomial("tot ~ Dosis", pilot, trials="Tiere"), rng=0)
+    found = pdv.sample_size(report.fit, report.mended, method="check", n_simulations=2000, rng=0)
+
+    page.goto(voila)
+    upload(page, pilot.to_csv(index=False).encode())
+    see(page, report.verdict)
+    open_tab(page, "Sample design")
+    page.get_by_role("button", name="Sample size").click()
+    see(page, f"n = {found.n} reaches a power of 0.8")
+    assert f"n = {found.n} reaches a power of 0.8" in executed(download(page, "notebook"), tmp_path)
+
+    open_tab(page, "Sample design")
+    field(page, "Start from").select_option(label="typed doses")
+    field(page, "Doses").fill("0.5 1 2 3")
+    page.keyboard.press("Tab")
+    see(page, "in 4 groups")
+    planned = page.get_by_text("reaches a power of").inner_text()
+    assert planned in executed(download(page, "notebook"), tmp_path)
+
+
+def test_a_large_upload_and_stop(page, voila):
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame(rng.normal(size=(100_000, 6)).round(3)).add_prefix("x")
+    data["y"] = rng.choice(list("abcdefghijkl"), len(data))
+    page.goto(voila)
+    upload(page, data.to_csv(index=False).encode())
+    see(page, "100,000 rows", "failed")
+    field(page, "Formula").fill("y ~ (bs(x0, df=9) + bs(x1, df=9) + x2 + x3)**2")
+    page.keyboard.press("Enter")
+    see(page, "", "busy")
+    page.get_by_role("button", name="Types and levels").click()
+    field(page, "Variable").wait_for()  # which the kernel has opened, while it works
+    page.get_by_role("button", name="Stop", exact=True).click()
+    see(page, "Run again", "stopped")
+    field(page, "Data").select_option(label="Example: peas")
+    see(page, "Known probabilities")
+
+
+def test_the_keyboard_reaches_every_control_and_each_has_a_name(page, voila):
+    page.goto(voila)
+    see(page, "tumours ~ dose")
+    page.get_by_role("button", name="Types and levels").press("Enter")
+    field(page, "Variable").wait_for()
+    for tab in ("Data and model", "λ", "Sample design", "Hypothesis", "Save"):
+        page.get_by_role("tab", name=tab).press("Enter")
+        page.locator(".lm-mod-current").get_by_text(tab, exact=True).wait_for()
+        see(page, "")
+        controls = page.locator(".pdv-panel :is(input, select, textarea, button, a, summary):visible").all()
+        for each in controls:
+            facts = each.evaluate(
+                "e => [e.tabIndex, e.labels?.[0]?.textContent || e.ariaLabel || e.innerText]"
+            )
+            assert facts[0] >= 0 and facts[1].strip(), each.evaluate("e => e.outerHTML")
+        assert controls
+    open_tab(page, "λ")
+    page.locator(".noUi-handle, .ui-slider-handle").press("ArrowRight")
+    see(page, "λ = 3/4")
 
 
 LAX = {  # settings that would each open the app, or move it. The other address is a loopback one too.

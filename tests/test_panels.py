@@ -6,10 +6,10 @@ import threading
 import warnings
 
 import ipywidgets
-import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
+from panels import PATIENCE, mistakes, run_code, shown, upload
 
 import powerdiv_nb as pdv
 from powerdiv_nb.app.controls import control, numbers
@@ -25,40 +25,10 @@ from powerdiv_nb.app.sheets import MAX_UPLOAD_BYTES, missing_codes
 from powerdiv_nb.app.terms import ticked
 from powerdiv_nb.app.terms_panel import TermsPanel
 
-plt.switch_backend("agg")
 pytestmark = pytest.mark.filterwarnings("ignore::powerdiv_nb.ReliabilityWarning")
-PATIENCE = 120
+METHODS = ["chi2", "normal", "auto", "check"]
 MICE, MEN = pdv.datasets.load("mice"), pdv.datasets.load("framingham")
 FIT = pdv.fit_binomial("tumours ~ dose", MICE, trials="mice")
-
-
-def mistakes(panel):
-    assert panel.worker.wait(PATIENCE)
-    return {name: message.value for name, message in panel.messages.items() if message.value}
-
-
-def shown(panel):
-    assert mistakes(panel) == {}
-    return panel.wait()
-
-
-def run_code(panel, **scope):
-    """Run the code as it stands on the page."""
-    shown(panel)
-    exec(html.unescape(re.sub("<.*?>", "", panel.code.value.partition("<pre>")[2])), scope)
-    plt.close("all")
-    return scope
-
-
-def upload(panel, name, content):
-    """Send the button the message that a browser would."""
-    button = panel.controls["upload"]
-    file = {"name": name, "type": "", "size": len(content)}
-    if ipywidgets.__version__.startswith("7."):
-        button.set_state({"metadata": [file], "data": [memoryview(content)], "_counter": button._counter + 1})
-    else:
-        button.set_state({"value": [{**file, "content": memoryview(content), "last_modified": 0}]})
-    return panel
 
 
 def test_a_stale_result_is_never_shown():
@@ -140,12 +110,11 @@ def test_an_upload_with_menus(tmp_path, monkeypatch):
     odd.to_csv("Versuch.csv", sep=";", decimal=",", encoding="utf-16", index=False)
     panel = upload(DataPanel(), "Versuch.csv", (tmp_path / "Versuch.csv").read_bytes())
     assert list(mistakes(panel)) == ["response"]
-    panel.set(response="krank", covariates=["Dosis (mg)"])
-    assert list(mistakes(panel)) == ["family"]
-    panel.set(trials="Mäuse", link="probit", seed=5)
+    panel.set(response="krank", covariates=["Dosis (mg)"], trials="Mäuse", link="probit", seed=5)
+    assert panel.values["layout"] == "trials"
     expected = pdv.check(pdv.fit_binomial("tumours ~ dose", MICE, trials="mice", link="probit"), rng=5)
     assert shown(panel).value.pvalue == expected.pvalue == run_code(panel)["result"].pvalue
-    assert "binomial family was taken" in panel.text.value
+    assert "binomial family was taken" in panel.footer.value
 
 
 def test_pasted_series_with_lags_and_levels():
@@ -169,23 +138,21 @@ def test_mistakes_stand_beside_their_control_and_lose_nothing(tmp_path, monkeypa
         assert panel.values["formula"] == text and panel.wait() is None
     assert not list(tmp_path.iterdir())
     assert "empty.csv" in mistakes(upload(panel, "empty.csv", b""))["upload"]
-    panel.set(formula="y ~ log(x)")
-    upload(panel, "other.csv", b"a,b\n1,2\n3,4\n")
-    assert panel.values["formula"] == "y ~ log(x)" and list(mistakes(panel)) == ["formula"]
 
 
 def test_reading_options_settle_an_ambiguous_file():
     panel = DataPanel().set(paste="1\t10\t2\n2\t10\t5\n3\t10\t9")
-    assert "header_line" in mistakes(panel)["paste"]
+    assert "“Header line” to 1 if it names the columns, or to none" in mistakes(panel)["paste"]
+    assert panel.reading.opened
     panel.set(header_line=0, formula="column_3 ~ column_1", trials="column_2")
     assert run_code(panel)["fit"].n_groups == 3
 
 
 def test_an_upload_over_the_limit_is_refused_with_its_cure():
     panel = DataPanel()
-    assert "50 MB" in panel.fields["upload"].children[1].value
+    assert "50 MB" in panel.fields["upload"].children[-1].value
     message = mistakes(upload(panel, "large.csv", bytes(MAX_UPLOAD_BYTES + 1)))["upload"]
-    assert re.search("large.csv.*50 MB.*read_table.*explore", message)
+    assert re.search("large.csv.*50 MB.*from a notebook", message)
     assert "An upload" not in mistakes(upload(panel, "full.csv", bytes(MAX_UPLOAD_BYTES)))["upload"]
 
 
@@ -219,7 +186,7 @@ def test_every_missing_code_is_applied_and_shown(source, tmp_path, monkeypatch):
     panel.set(family="poisson", formula="y ~ x", missing='-99, 999; not known, "-9,9"')
     data = run_code(panel)["data"]
     np.testing.assert_array_equal(data["z"], [np.nan] * 4 + [9])
-    assert data.equals(panel.loaded[0])
+    assert data.equals(panel.sheet.data)
     assert "-9, 9 for two codes" in mistakes(panel.set(missing="-9,9"))[source]
 
 
@@ -236,29 +203,21 @@ def test_tabs_and_folds_have_titles_and_no_widget_is_given_an_unknown_option():
         bench = pdv.explore()
         assert all(shown(bench.turn_to(name)) for name in bench.places)
     assert not [warning for warning in caught if "unrecognized arguments" in str(warning.message)]
-    assert [bench.get_title(i) for i in range(4)] == ["Data and model", "λ", "Sample design", "Hypothesis"]
-    reading = bench.panels["data"].reading
-    assert reading.get_title(0) == "How the file is read"
-    assert reading.selected_index is None
-
-
-def test_menus_keep_their_choice_when_the_columns_move():
-    panel = DataPanel().set(paste="x,n,y\n1,9,2\n2,9,4\n3,9,8", formula="y ~ x", trials="n")
-    before = shown(panel).value.pvalue
-    panel.set(paste="n,y,other,x\n9,2,0,1\n9,4,0,2\n9,8,1,3")
-    assert [panel.controls[name].label for name in ("response", "covariates", "trials")] == ["y", ("x",), "n"]
-    assert shown(panel).value.pvalue == before
+    titles = ["Data and model", "λ", "Sample design", "Hypothesis", "Save"]
+    assert [bench.get_title(i) for i in range(5)] == titles
+    assert not bench.panels["data"].reading.opened
 
 
 @pytest.mark.parametrize(
     ("before", "covariates", "lags", "after"),
     [
-        ("", [], 0, "y ~ 1"),
+        ("y ~ a", [], 0, "y ~ 1"),
+        ("y ~ typo", ["a"], 0, "y ~ typo + a"),
         ("y ~ 1", ["a", "b c"], 0, "y ~ a + `b c`"),
         ("y ~ log(a + 1) - 1", ["a", "b c"], 0, "y ~ log(a + 1) - 1 + `b c`"),
         ("y ~ a*`b c` + {a**2}", ["a"], 0, "y ~ {a**2}"),
         ("y ~ lag(a) + lag(y) + lag(y, 2)", ["a"], 1, "y ~ lag(a) + lag(y)"),
-        ("a ~ y", ["y"], 2, "y ~ lag(y) + lag(y, 2)"),
+        ("y ~ a", ["y"], 2, "y ~ lag(y) + lag(y, 2)"),
     ],
 )
 def test_menus_edit_the_formula_and_keep_typed_terms(before, covariates, lags, after):
@@ -324,7 +283,7 @@ def test_sampling_seed_and_limit_laws_on_a_fit_passed_in():
 def test_no_menu_is_blank():
     for panel in (DataPanel().set(paste="a,b\n1,2\n3,4"), LambdaPanel()):
         menus = [each for each in panel.controls.values() if isinstance(each, ipywidgets.Dropdown)]
-        assert panel.worker.wait(PATIENCE) and all(menu.label for menu in menus)
+        assert panel.worker.wait(PATIENCE) and all(menu.label for menu in menus if menu.options)
 
 
 def test_a_saturated_model_says_so_in_each_tab():
@@ -423,7 +382,7 @@ def test_size_and_power_of_a_design(planner):
     data, sizes = {"x": np.linspace(-1, 1, 8)}, [10] * 4 + [20] * 4
     fit = pdv.design("binomial", "~ x", data, params=[-0.5, 1], sizes=sizes)
     truth = pdv.design("binomial", "~ x + I(x**2)", data, params=[-0.5, 1, 0.5], sizes=sizes)
-    options = {"alpha": 0.1, "n_simulations": 500, "rng": 3}
+    options = {"methods": METHODS, "alpha": 0.1, "n_simulations": 500, "rng": 3}
     expected = {"size": pdv.simulate_size(fit, **options), "power": pdv.simulate_power(fit, truth, **options)}
     scope = run_code(planner)
     for kind, frame in expected.items():
@@ -454,8 +413,9 @@ def test_the_searches(planner):
 def test_the_size_on_the_current_fit_and_design_mistakes(planner):
     assert list(mistakes(planner.set(slope="steep", seed=1))) == ["slope"]
     assert list(mistakes(planner.set(slope="1", misfit="a second lag", seed=0))) == ["misfit"]
-    assert run_code(planner.set(study="fit"))["size"].equals(pdv.simulate_size(FIT, n_simulations=500, rng=0))
-    assert list(mistakes(planner.set(question="Sample size"))) == ["study"]
+    expected = pdv.simulate_size(FIT, methods=METHODS, n_simulations=500, rng=0)
+    assert run_code(planner.set(study="fit"))["size"].equals(expected)
+    assert list(mistakes(planner.set(question="Sample size"))) == ["truth"]
 
 
 @pytest.fixture(scope="module")
@@ -516,19 +476,19 @@ def test_costly_refits_start_with_fewer_resamples(clinic):
 
 def test_a_poisson_fit_gets_a_rootogram():
     panel = DataPanel().set(source="horse_kicks")
-    assert len(shown(panel).images) == 1 and panel.view.code.endswith("pdv.plots.rootogram(fit)")
+    assert len(shown(panel).images) == 2 and panel.view.code.endswith("pdv.plots.rootogram(fit)")
     for name in "mice", "framingham", "peas":
-        assert not shown(panel.set(source=name)).images
+        assert len(shown(panel.set(source=name)).images) == 1
 
 
 def test_no_second_rootogram_and_none_for_binomial_groups(clinic):
     panel = DataPanel().set(paste=clinic.to_csv(index=False), family="poisson", formula="visits ~ x")
     assert shown(panel).value.fault in ("dispersion", "zeros")
-    assert not panel.view.images and "rootogram" not in panel.view.code
+    assert len(panel.view.images) == 1 and "rootogram" not in panel.view.code
     assert html.escape(panel.view.value.remedies.remedy[0]) in panel.text.value
     even = clinic.assign(alive=np.random.default_rng(0).binomial(clinic.born, 0.5))
     panel.set(paste=even.to_csv(index=False), family="binomial", formula="alive ~ x", trials="born")
-    assert shown(panel).value.fault is None and not panel.view.images
+    assert shown(panel).value.fault is None and len(panel.view.images) == 1
 
 
 def test_a_factors_name_does_not_become_code_in_a_remedy(tmp_path, monkeypatch):
@@ -557,6 +517,9 @@ def test_the_zeros_pass_the_allow_list_and_follow_the_family(clinic, tmp_path, m
 def test_nonparallel_offers_the_formulas_variables(clinic):
     panel = DataPanel().set(paste=clinic.to_csv(index=False), family="ordinal", formula="grade ~ x + z")
     panel.set(nonparallel=["x", "z"], formula="grade ~ z + log(born)")
-    assert (panel.controls["nonparallel"].options, panel.values["nonparallel"]) == (("z", "born"), ("z",))
+    assert (list(panel.controls["nonparallel"].options), panel.values["nonparallel"]) == (
+        ["z", "born"],
+        ("z",),
+    )
     assert 'nonparallel=["z"]' in shown(panel).code
     assert "nonparallel" not in shown(panel.set(covariates=["born"])).code

@@ -84,11 +84,13 @@ def report_view(source: Source, remarks: list[str]) -> View:
     doubts = [note for note in notes if isinstance(note, Doubt)]
     figures = [table for table in card.tables if "remedy" not in table and "test" not in table]
     above = Card(card.title, [*filter(None, [event_of(fit)]), report.verdict], figures, doubts)
-    footer = card_html(
-        Card("", notes=[note for note in (*notes, *criteria_notes(fit)) if note not in doubts])
+    not_run = [note for note in notes if note.startswith("Not run")]
+    elsewhere = (*doubts, *not_run, *notes_of(source.sheet and source.sheet.origin.data))
+    others = [note for note in (*notes, *criteria_notes(fit)) if note not in elsewhere]
+    footer = card_html(Card("", notes=others))
+    footer += _folded(
+        "The single tests", Card("", tables=card.tables[-1:] if report.rows else (), notes=not_run)
     )
-    if report.rows:
-        footer += _folded("The single tests", Card("", tables=card.tables[-1:]))
     footer += _folded("The estimates", replace(fit.card(), notes=()))
     with DRAWING:
         picture = report._png
@@ -107,7 +109,7 @@ def _controls(own: str) -> dict[str, Any]:
     return {
         "formula": control(w.Text, "Formula", placeholder="follows the menus; or type one and press Enter"),
         "source": menu("Data", *sources, value="own" if own else "mice"),
-        "upload": w.FileUpload(description="Upload a data file", layout=indented),
+        "upload": w.FileUpload(description="Upload a file", layout=indented),
         "paste": control(w.Textarea, "Cells", rows=6),
         **reading_controls(),
         "layout": menu("A row is", *((words, name) for name, words in LAYOUTS.items())),
@@ -301,12 +303,17 @@ class DataPanel(Panel):
 
     def _retyped(self) -> None:
         with self.worker.lock:
-            self._edit("formula")
+            self.given = None
+            self._family = ""
             self.refresh()
 
     def _edit(self, name: str) -> None:
         """Bring the other controls in line with the one that moved."""
         self.given = None
+        if self.values["layout"] == "predictions":
+            if name != "formula":
+                return
+            self.put(layout="subject", predictions=(), percent=False)
         columns = list(self.editor.found)
         self.put(**(following := _following(name, self.values)))
         if name in _MENUS or following.keys() & set(_MENUS):

@@ -50,6 +50,7 @@ from powerdiv_nb.app.plans import (
     ZIGZAG,
     Plan,
     has_link,
+    likely_truth,
     misfits_of,
     planned,
     truths_of,
@@ -81,12 +82,13 @@ def _rate(rate: float) -> str:
     return "–" if np.isnan(rate) else f"{rate:.3f}"
 
 
-def _rates_table(frames: dict[str, pd.DataFrame]) -> pd.DataFrame:
-    single = {kind: frame[frame["method"] != CHECK] for kind, frame in frames.items()}
-    table = pd.DataFrame({"statistic": [str(Power(lam)) for lam in single["size"]["divergence"].unique()]})
-    for kind, frame in single.items():
-        for method, rows in frame.groupby("method", sort=False):
-            table[f"{kind}: {_METHODS[method]}"] = list(map(_rate, rows["rate"]))
+def _rates_table(kind: str, frame: pd.DataFrame) -> pd.DataFrame:
+    single = frame[frame["method"] != CHECK]
+    table = pd.DataFrame(
+        {f"{kind} of a single test": [str(Power(lam)) for lam in single["divergence"].unique()]}
+    )
+    for method, rows in single.groupby("method", sort=False):
+        table[_METHODS[method]] = list(map(_rate, rows["rate"]))
     return table
 
 
@@ -113,7 +115,7 @@ def _rates_view(plan: Plan, values: Values, options: dict[str, Any]) -> View:
     rows = (row for frame in frames.values() for row in frame.itertuples() if row.note)
     notes = dict.fromkeys(f"{_METHODS[row.method]}: {row.note}" for row in rows)
     images = [png(drawn(partial(_rates_plot, frame), (4.6, 3.4))) for frame in frames.values()]
-    above = Card(plan.fit.title, facts, [_rates_table(frames)])
+    above = Card(plan.fit.title, facts, [_rates_table(*each) for each in frames.items()])
     beneath = Card("", notes=[_TERMS_USED, *notes])
     return view_of(frames, above.html(), plan.start, [plan.steps, *code], images, card_html(beneath))
 
@@ -150,12 +152,20 @@ def _best_view(plan: Plan, values: Values, options: dict[str, Any]) -> View:
 _QUESTIONS = {"Size and power": _rates_view, "Sample size": _sample_size_view, "Best λ": _best_view}
 
 
+_NOT_BEYOND = (
+    "The planned check looks only in the model's own variables. Against a misfit in those ticked under "
+    "“Also look in”, yours will have more power than this."
+)
+
+
 def design_view(source: Source, values: Values) -> View:
     """The answer to the chosen question."""
     best = values["question"] == "Best λ"  # which needs no truth, so none may stand in its way
     plan = planned(source, {**values, "misfit": CURVATURE, "amount": "0", "truth": ""} if best else values)
     options = {"alpha": values["alpha"], "n_simulations": values["simulations"], "rng": values["seed"]}
     view = _QUESTIONS[values["question"]](plan, values, options)
+    if not best and values["study"] == "fit" and "against=" in source.checking:
+        view = view._replace(html=view.html + hint(_NOT_BEYOND).value)
     if best or plan.table is None or len(plan.table) > MOST_SHOWN:
         return view
     return view._replace(footer=Card("The response at each dose", [], [plan.table]).html() + view.footer)
@@ -254,7 +264,7 @@ def _responses(family: str) -> tuple[dict[str, Any], str]:
         return {"low": "2", "high": "8", "replicates": 10}, "The mean count that you expect at each end."
     if family in OF_CATEGORIES:
         return {
-            "low": "70 20 10",
+            "low": "50 30 20",
             "high": "20 30 50",
         }, "The share of each category that you expect at each end."
     litters = {"replicates": 8} if family == "beta_binomial" else {}
@@ -294,8 +304,8 @@ class DesignPanel(Panel):
 
     def _offer_truths(self) -> None:
         with self.quiet():
-            self.controls["truth"].options = truths = truths_of(self.source)
-            self.put(truth=truths[0][1])
+            self.controls["truth"].options = truths_of(self.source)
+            self.put(truth=likely_truth(self.source))
 
     def use(self, source: Source) -> None:
         """Turn to another fit, or to the same one now that it has its remedies."""

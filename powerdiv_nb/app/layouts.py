@@ -46,6 +46,7 @@ _EVENTS = (
     "y r k events event cases successes success dead died deaths killed alive survived positive yes "
     "incidence affected responders responses tumours tumors infected germinated hatched tot"
 )
+_NOT_TRIALS = "age year years dose time day days week month weight id"
 _NON_EVENTS = "non not no un failures failure controls negative"
 _OPPOSITES = [{"dead", "alive"}, {"died", "survived"}, {"killed", "survived"}]
 _FREQUENCY = "freq frequency frequencies count counts n number num weight weights anzahl häufigkeit effectif"
@@ -93,7 +94,8 @@ def _trials(data: pd.DataFrame, columns: Columns) -> Guess:
     pairs = [
         (_says(trials, _TRIALS) + _says(events, _EVENTS), counts.index(events), events, trials)
         for events, trials in itertools.permutations(counts, 2)
-        if columns[events].distinct > 1 and data[trials].max() > 1 and not (data[events] > data[trials]).any()
+        if columns[events].distinct > 1 and data[trials].max() > 1 and not _says(trials, _NOT_TRIALS)
+        if not (data[events] > data[trials]).any()
     ]
     if pair := _outcome_pair(counts):
         totals = [name for name in counts if data[name].equals(data[pair[0]] + data[pair[1]])]
@@ -108,7 +110,7 @@ def _trials(data: pd.DataFrame, columns: Columns) -> Guess:
     named, _, events, trials = max(pairs, key=lambda pair: (pair[0], columns[pair[3]].distinct == 1, pair[1]))
     values = {"response": events, "trials": trials, "covariates": _only_other(columns, events, trials)}
     few = len(columns) <= 3 and columns[events].distinct > 2
-    likely = named == 2 or (few and (_says(trials, _TRIALS) or columns[trials].distinct == 1))
+    likely = named + few + (columns[trials].distinct == 1) >= 2
     return Guess(values, f"{events} is never more than {trials}" if likely else "")
 
 # %% ../../nbs/app/11_layouts.ipynb #687b4d7c
@@ -123,7 +125,8 @@ def _is_frequency(data: pd.DataFrame, columns: Columns, name: str) -> bool:
         vague = name.lower().startswith(("weight", "count", "num"))  # or a subject's own mass, or its count
         return not (vague and data.duplicated(others).any()) and columns[name].distinct > 1
     cells = np.prod([float(columns[each].distinct) for each in others])
-    crossed = len(others) > 1 and len(data) >= LISTED * cells and columns[name].distinct > len(data) / 3
+    varying = sum(columns[each].distinct > 1 for each in others)
+    crossed = varying > 1 and len(data) >= LISTED * cells and columns[name].distinct > len(data) / 3
     return bool(crossed and not data.duplicated(others).any())
 
 

@@ -121,16 +121,18 @@ def blame(control: str) -> Iterator[None]:
 _STYLE = """
 .pdv-panel {flex-flow: row wrap; gap: 0 18px; color: var(--jp-ui-font-color1); container-type: inline-size}
 .pdv-panel .widget-box {overflow: visible}
-.pdv-controls {flex: 0 0 clamp(280px, 30%, 350px); min-width: 0}
+.pdv-controls {flex: 0 0 clamp(300px, 30%, 350px); min-width: 0}
 .pdv-main {flex: 1 1 400px; min-width: 0}
-@container (max-width: 700px) {
+@container (max-width: 720px) {
   .pdv-controls {flex: 1 1 100%; display: block !important; columns: 270px}
   .pdv-controls > * {break-inside: avoid}}
 .pdv-panel .widget-html-content {line-height: 1.4; min-width: 0; overflow-x: auto}
 .pdv-panel .widget-html {margin: 0 2px}
 .pdv-panel textarea, .pdv-code pre {font: 12px/1.45 var(--jp-code-font-family, monospace)}
 .pdv-panel select, .pdv-panel input {min-width: 0}
-.pdv-panel select {text-overflow: ellipsis}
+.pdv-panel .widget-dropdown > select
+  {text-overflow: ellipsis; appearance: auto; background-image: none; padding: 0 2px}
+.pdv-said td:last-child {white-space: nowrap}
 .pdv-panel summary {cursor: pointer; margin: 4px 0}
 .pdv-panel :is(button, a, summary, input[type=checkbox], .noUi-handle):focus-visible
   {outline: 2px solid var(--jp-brand-color1, #1976d2) !important; outline-offset: 1px}
@@ -144,7 +146,7 @@ _STYLE = """
 .pdv-panel .pdv-switch {background: none; padding-left: 2px; box-shadow: none !important}
 .pdv-history {column-gap: 12px}
 .pdv-present {font-weight: 600; box-shadow: inset 3px 0 var(--jp-brand-color1, #1976d2)}
-.pdv-panel .pdv-link {display: inline-block; min-width: 170px; box-sizing: border-box; text-align: center;
+.pdv-panel .pdv-link {display: inline-block; min-width: 200px; box-sizing: border-box; text-align: center;
   padding: 6px 12px; margin: 4px 10px 4px 2px; border: 0; cursor: pointer; font: inherit;
   text-decoration: none; background: var(--jp-brand-color1, #1976d2);
   color: var(--jp-ui-inverse-font-color0, white)}
@@ -156,6 +158,9 @@ _STYLE = """
 .pdv-panel .pdv-ticks .pdv-list {flex: 1; min-width: 0; max-height: 180px; overflow: hidden auto;
   border: 1px solid var(--jp-border-color1, #bbb); padding: 2px 4px}
 .pdv-panel .pdv-list .widget-checkbox {height: 21px; line-height: 21px; margin: 0; flex: none}
+.pdv-panel .pdv-list label {display: flex; align-items: center; line-height: 21px; min-width: 0}
+.pdv-panel .pdv-list label span {overflow: hidden; text-overflow: ellipsis}
+.pdv-row .pdv-hint {margin: 0}
 .pdv-unseen .widget-label-basic span {position: absolute; clip-path: inset(50%); width: 1px; overflow: hidden}
 
 .pdv-figures {flex-flow: row wrap; align-items: flex-start; gap: 0 4px}
@@ -185,6 +190,7 @@ _STYLE = """
 .pdv-marks button {position: absolute; transform: translateX(-50%); width: auto; height: 34px; margin: 0;
   padding: 4px 2px 0; font-size: 11px; line-height: 14px; color: var(--jp-content-link-color, #1976d2);
   background: linear-gradient(grey, grey) top/1px 5px no-repeat}
+@container (max-width: 900px) {.pdv-marks button {font-size: 10px; padding: 4px 0 0}}
 """
 
 
@@ -341,7 +347,5 @@ class Panel(w.Box):  # type: ignore[misc]
         suspects = [getattr(outcome, "control", self.touched), self.touched, *self.fields]
         if name := next((name for name in suspects if name in self.fields and self.is_shown(name)), None):
             self.messages[name].value = f'<div class="pdv-mistake" role="alert">{escape(words)}</div>'
-            label = self.controls[name].description
-            words = f"See the message at “{label}”." if label else "See the message."
         self._say_why_not(words)
         self.enter("failed")

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['ALLOCATIONS', 'MOST_LISTED', 'CURVATURE', 'ZIGZAG', 'SECOND_LAG', 'TERMS', 'OTHER_LINKS', 'OF_COUNTS',
            'OF_CATEGORIES', 'DOSE_FAMILIES', 'DIGITS', 'VARIATION', 'ZEROS', 'MOST_DOSES', 'Plan', 'group_sizes',
-           'evenly_spread', 'misfits_of', 'has_link', 'from_doses', 'truths_of', 'from_fit', 'planned']
+           'evenly_spread', 'misfits_of', 'has_link', 'from_doses', 'truths_of', 'likely_truth', 'from_fit', 'planned']
 
 # %% ../../nbs/app/17_plans.ipynb #8fcddb53
 from collections.abc import Sequence
@@ -265,6 +265,12 @@ def truths_of(source: Source) -> list[tuple[str, Any]]:
     if source.fit.batch.known and source.fit.n_groups == 1:
         found.append(("other probabilities", "typed"))
     return [*found, ("the model itself", "")]
+
+
+def likely_truth(source: Source) -> Any:
+    """The first on offer that the fit could fail against: a smaller model is usually part of it."""
+    smaller = [other.number for other in source.others if len(other.fit.params) < len(source.fit.params)]
+    return next(value for _, value in truths_of(source) if value not in (*smaller, "typed"))
 
 
 def from_fit(source: Source, values: Values) -> Plan:

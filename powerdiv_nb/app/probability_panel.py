@@ -104,7 +104,8 @@ def counted(data: pd.DataFrame, values: Values) -> tuple[Any, str, list[str]]:
 
 # %% ../../nbs/app/19_probability_panel.ipynb #75b8f40b
 def _row(name: str, result: Result) -> dict[str, Any]:
-    pvalue = f"{'≤ ' if '≤' in stated_pvalue(result) else ''}{number(result.pvalue)}"
+    stated = stated_pvalue(result)
+    pvalue = number(result.pvalue) if "=" in stated else stated.removeprefix("p ")
     return {"p-value from": name, "statistic": result.statistic, "df": result.df, "p-value": pvalue}
 
 
@@ -218,19 +219,27 @@ class ProbabilityPanel(Panel):
     def use_data(self, sheet: Sheet | None, weights: str) -> None:
         """Offer the columns of other data, whose frequencies are in `weights`."""
         before = self.sheet
-        if sheet and before and sheet.origin is before.origin and sheet.steps == before.steps:
+        same_file = bool(sheet and before and sheet.origin is before.origin)
+        if sheet and before and same_file and sheet.steps == before.steps:
             return
         with self.worker.lock, self.quiet():
+            was = self.values["column"], self._levels()
             self.sheet = sheet
-            was = self.values["column"]
             names = list(sheet.data) if sheet else []
+            if not same_file:
+                self.put(column="", by="")
             columns = [(f"the column {name}", name) for name in names if name != weights]
             offer(self.controls["column"], [("typed counts", ""), *columns])
             for name in ("weights", "by"):
                 offer(self.controls[name], [("–", ""), *zip(names, names)])
             self.put(weights=weights if weights in names else "")
-            if was:
-                self.changed("column" if self.values["column"] != was else "seed")
+            if was[0]:  # typed probabilities go by position, so they do not survive another order
+                self.changed("seed" if was == (self.values["column"], self._levels()) else "column")
+
+    def _levels(self) -> list[str]:
+        if not (column := self.values["column"]) or self.sheet is None:
+            return []
+        return [spelled(level) for level in self.sheet.data.groupby(column, observed=False).size().index]
 
     def changed(self, name: str) -> None:
         self._typed |= name in ("counts", "probabilities")
@@ -242,10 +251,8 @@ class ProbabilityPanel(Panel):
         if name == "column":
             self.put(probabilities="equal" if column else self._for_typed)
         words = _ADVICE
-        if column and self.sheet is not None:
-            levels = self.sheet.data.groupby(column, observed=False).size().index
-            named = listing([spelled(level) for level in levels], MOST_NAMED)
-            words = f"Probabilities or ratios, or the word equal, for: {named}."
+        if column:
+            words = f"Probabilities or ratios, or the word equal, for: {listing(self._levels(), MOST_NAMED)}."
         self.order.value = hint(words).value
         self.reveal({"counts": not column, "weights": bool(column), "by": bool(column)})
         self.refresh()

@@ -33,6 +33,7 @@ class Column(NamedTuple):
     distinct: int
     levels: tuple[Any, ...] = ()  # in order, unless there are too many
     counts: bool = False  # whether it holds only whole numbers, none negative
+    as_met: tuple[Any, ...] = ()  # labels, in the order in which the rows first have them
 
 
 Columns: TypeAlias = Mapping[str, Column]
@@ -48,7 +49,9 @@ def _described(values: pd.Series) -> Column:
         numbers = levels.to_numpy(float)
         counts = len(numbers) > 0 and bool(((numbers >= 0) & (numbers == np.floor(numbers))).all())
         return Column("number", len(levels), listed, counts)
-    return Column("category" if as_times(values) is None else "number", len(levels), listed)
+    if as_times(values) is not None:
+        return Column("number", len(levels), listed)
+    return Column("category", len(levels), listed, as_met=tuple(values.unique().tolist()) if listed else ())
 
 
 def describe(data: pd.DataFrame) -> dict[str, Column]:
@@ -111,8 +114,8 @@ class VariableEditor(w.VBox):  # type: ignore[misc]
         self.kind = menu("Type", *KINDS)
         self.reference = menu("Reference")
         self.order = control(w.Select, "Levels", rows=4)
-        self.up = button("Move up", lambda: self._shift(-1))
-        self.down = button("Move down", lambda: self._shift(1))
+        self.up = button("Up", lambda: self._shift(-1))
+        self.down = button("Down", lambda: self._shift(1))
         self.arrows = w.HBox([self.up, self.down], layout={"margin": "0 0 0 106px"}).add_class("pdv-row")
         self.remark = w.HTML()
         super().__init__([self.variable, self.kind, self.reference, self.order, self.arrows, self.remark])
@@ -146,6 +149,8 @@ class VariableEditor(w.VBox):  # type: ignore[misc]
     def change(self, name: str, column: Column) -> None:
         if column.kind == "number":
             column = column._replace(levels=self.found[name].levels)
+        elif column.kind == "ordered category" and name not in self.typings:
+            column = column._replace(levels=column.as_met or column.levels)
         typings = {**self.typings, name: column}
         self.take(self.found, {name: each for name, each in typings.items() if each != self.found[name]})
         self.on_change()

@@ -111,4 +111,5 @@ def lesson(measure: Measure, result: Result, curve: pd.DataFrame) -> str:
     """The picture and the sentences, as HTML."""
     here = what_it_means(result) if result.df and result.breakdown is not None else ""
     paragraphs = [what_it_weighs(measure), f"{here} {whether_it_matters(curve)}"]
-    return phi_svg(measure) + "".join(f'<p style="margin:4px 0">{escape(each)}</p>' for each in paragraphs)
+    words = "".join(f'<p style="margin:4px 0">{escape(each)}</p>' for each in paragraphs)
+    return f'{phi_svg(measure)}<div style="min-height:14em">{words}</div>'

@@ -73,11 +73,14 @@ _PHRASES = {
     r"In the remedies' code, .*": "",
     r"\bfit_symbolic a start": "it fewer terms",
     r"\bfit_(binomial|multinomial|ordinal|poisson|loglinear|fixed)\b": r"the \1 family",
-    r"\bfit_(beta|negative)_binomial\b": r"the \1 binomial family",
+    r"\bfit_beta_binomial\b": "the beta-binomial family",
+    r"\bfit_negative_binomial\b": "the negative binomial family",
     r"plots\.rootogram and the quantile residuals": "the pictures",
     r"plots\.qq|residuals\(\)": "the pictures",
     r"too large to bootstrap unless n_resamples is given": "too large to bootstrap",
     r"Raise max_n, or try another divergence; but if": "If",
+    r"max_n leaves too few observations(.*?\.) Raise it\.": r"The largest study allowed is too small\1",
+    r"\bheader_line is": "“Header line” is",
     r"\bThe chi2 p-value": "The χ² p-value",
 }
 

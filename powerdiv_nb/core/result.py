@@ -168,5 +168,7 @@ class Result(Shown):
 # %% ../../nbs/core/15_result.ipynb #70af5e49
 def stated_pvalue(result: Result) -> str:
     """Such as 'p = 0.03', or 'p ≤ 0.0005'."""
+    if result.pvalue == 0 and result.statistic < float("inf") and result.method != "exact":
+        return "p < 1e-300"  # a tail beyond floating point
     at_floor = result.pvalue_interval is not None and result.pvalue_interval[0] == 0
     return f"p {'≤' if at_floor else '='} {result.pvalue:.3g}"

@@ -172,6 +172,14 @@ def pvalue_curve(
     return ax
 
 # %% ../../nbs/report/15_result_plots.ipynb #792fa3ef
+def _cell_name(category: Any, group: Any, several: bool) -> str:
+    """A label that is several levels is written without Python's brackets and quotes."""
+    name = ", ".join(map(str, category)) if isinstance(category, tuple) else str(category)
+    if isinstance(group, tuple):
+        return f"{name}; {', '.join(map(str, group))}"
+    return f"{name}, group {group}" if several else name
+
+
 def contributions(result: Result, ax: Axes | None = None, *, top: int = 8) -> Axes:
     """The cells that contribute most to a divergence.
 
@@ -185,7 +193,7 @@ def contributions(result: Result, ax: Axes | None = None, *, top: int = 8) -> Ax
     ax = axes(ax)
     several = cells["group"].nunique() > 1
     cells = cells.head(top)[::-1]
-    names = [f"{c}, group {g}" if several else c for c, g in zip(cells["category"], cells["group"])]
+    names = [_cell_name(c, g, several) for c, g in zip(cells["category"], cells["group"])]
     finite = cells["contribution"][np.isfinite(cells["contribution"])]
     lengths = cells["contribution"].clip(upper=2 * max([*finite, 1]))
     more = (cells["observed"] > cells["expected"]).to_numpy()
