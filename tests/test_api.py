@@ -81,6 +81,10 @@ def test_the_imports_that_the_workbench_has_written_still_work(men):
     assert cells_of(pdv.fit_loglinear("count ~ disease + pressure + cholesterol", men))["count"].sum() == 1329
 
 
+def test_the_frame_of_a_fit_is_where_the_workbench_has_said(men):
+    assert pdv.fit_loglinear("count ~ disease + pressure + cholesterol", men).call.data.equals(men)
+
+
 def test_the_readmes_code_runs(capsys):
     (code,) = re.findall(r"```python\n(.*?)```", (ROOT / "README.md").read_text(encoding="utf-8"), re.DOTALL)
     exec(code, {})

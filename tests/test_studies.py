@@ -522,3 +522,36 @@ def test_the_plot_of_rates_shows_each_rate_and_keeps_labels_literal():
     ax.figure.canvas.draw()
     np.testing.assert_allclose(ax.containers[0].lines[0].get_xdata().astype(float), frame.rate[::2])
     plt.close("all")
+
+
+@pytest.mark.parametrize("name", PLANS)
+def test_a_planned_check_keeps_its_level(name):
+    family, formula, data, options = PLANS[name]
+    frame = pdv.simulate_size(
+        pdv.design(family, formula, data, **options), methods="check", n_simulations=4000, rng=0
+    )
+    assert frame.method.tolist() == ["check"]
+    assert frame.rate[0] == pytest.approx(0.05, abs=4 * np.sqrt(2 * 0.05 * 0.95 / 4000))
+
+
+def test_the_planned_power_of_check_is_that_of_check():
+    data = pd.DataFrame({"x": np.repeat([-1, 0, 1], 8)})
+    plan = pdv.design("poisson", "y ~ x", data, params=[1, 0.4], sizes=1)
+    truth = pdv.design("poisson", "y ~ x + I(x**2)", data, params=[0.6, 0.4, 0.6], sizes=1)
+    planned = pdv.simulate_power(plan, truth, methods="check", n_simulations=10_000, rng=0).rate[0]
+    fits = (pdv.fit_poisson("y ~ x", data.assign(y=counts[:, 0])) for counts in truth.simulate(200, rng=1))
+    real = np.mean([pdv.check(fit, n_resamples=199, rng=at).pvalue <= 0.05 for at, fit in enumerate(fits)])
+    assert planned == pytest.approx(real, abs=4 * np.sqrt(real * (1 - real) / 200))
+
+
+def test_check_needs_fewer_than_the_omnibus_test_against_a_curve():
+    data = {"x": np.linspace(-1, 1, 20)}
+    plan = pdv.design("binomial", "y ~ x", data, params=[-0.5, 1.5], sizes=5)
+    truth = pdv.design("binomial", "y ~ x + I(x**2)", data, params=[-0.5, 1.5, 2], sizes=5)
+    omnibus, battery = (
+        pdv.sample_size(plan, truth, method=each, n_simulations=1000, rng=0) for each in ("auto", "check")
+    )
+    assert battery.n < 0.7 * omnibus.n and "for check" in battery.title
+    for option in ({"alternative": "less"}, {"larger": truth}):
+        with pytest.raises(pdv.InputError, match="check"):
+            pdv.sample_size(plan, truth, method="check", **option)

@@ -24,7 +24,7 @@ from powerdiv_nb.app.design_panel import DesignPanel
 from powerdiv_nb.app.exports import estimates_csv
 from powerdiv_nb.app.history import MOST_KEPT
 from powerdiv_nb.app.lambda_panel import LambdaPanel
-from powerdiv_nb.app.modelling import BLANK
+from powerdiv_nb.app.modelling import BLANK, FAMILY_NAMES
 from powerdiv_nb.app.plans import DOSE_FAMILIES, misfits_of, planned
 from powerdiv_nb.app.terms_panel import TermsPanel
 from powerdiv_nb.app.wording import on_screen
@@ -82,6 +82,14 @@ def agrees_with_its_code(panel, **scope):
     [
         (MICE.to_csv(index=False), {"layout": "trials", "formula": "tumours ~ dose", "trials": "mice"}),
         ("x,dead,alive\n1,2,8\n2,4,6\n3,7,3", {"layout": "trials", "formula": "dead + alive ~ x"}),
+        ("dose,n,ill\n0,20,5%\n1,20,20%\n2,20,65%", {"layout": "trials", "formula": "ill ~ dose"}),
+        ("dose,n,ill (%)\n0,200,5\n1,200,20\n2,200,65", {"layout": "trials", "percent": True}),
+        (
+            "Party,Men,Women,N\na,30,20,50\nb,22,41,63\nc,10,14,24",
+            {"layout": "table", "counts": ("Men", "Women")},
+        ),
+        ("hue,observed,expected\nred,30,25\nblue,55,50\ngrey,15,25", {"formula": "observed ~ expected"}),
+        ("fate,p_dead\nlived,0.2\ndead,0.7\nlived,0.4\ndead,0.9", {"layout": "predictions", "event": "dead"}),
         (ACCIDENTS, {"layout": "frequency", "formula": "accidents ~ 1", "weights": "n"}),
         (
             MEN.to_csv(index=False),
@@ -113,10 +121,55 @@ def test_subjects_are_not_taken_for_anything_else(survey):
         assert panel.values["layout"] == "subject" and list(mistakes(panel)) == ["response"]
 
 
+def test_a_dose_is_not_taken_for_events_and_a_slip_is_pointed_out():
+    assert pasted("dose,animals,lesions\n0,10,3\n1,10,8\n2,10,15\n4,10,22").values["layout"] == "subject"
+    slip = pasted("dose,n,dead\n0,20,1\n1,20,4\n2,20,9\n4,20,21")
+    assert "more successes than trials" in str(mistakes(slip))
+    assert (
+        "holds &#x27;Control&#x27; among" in shown(pasted("dose,n,dead\nControl,20,1\n1,20,4\n2,20,9")).html
+    )
+
+
+def test_percentages_give_the_fit_of_their_counts():
+    panel = pasted("dose,n,dead (%)\n0,200,5\n10,200,30\n20,200,55\n30,200,65\n40,200,70")
+    dead = [10, 60, 110, 130, 140]
+    counts = pdv.fit_binomial("y ~ x", {"x": range(0, 50, 10), "y": dead, "n": [200] * 5}, trials="n")
+    np.testing.assert_allclose(shown(panel).value.fit.params, counts.params)
+    press(panel, "a square")
+    assert shown(panel.set(link="probit")).value.fit.observed.iloc[
+        :, 0
+    ].tolist() == dead and agrees_with_its_code(panel)
+
+
+@pytest.mark.parametrize("family", FAMILY_NAMES)
+@pytest.mark.parametrize("text", [MICE.to_csv(index=False), "x,dead,alive\n1,2,8\n2,4,6\n3,7,3\n4,8,2"])
+def test_trying_a_family_leaves_nothing_behind(text, family):
+    panel = pasted(text)
+    before = shown(panel).value.fit.params
+    if not mistakes(panel.set(family=family)):
+        assert ("has no trials" in panel.text.value) == ("binomial" not in family or "negative" in family)
+    panel.set(family="binomial", **({"failures": "alive"} if "alive" in text else {}))
+    assert shown(panel).value.fit.params.equals(before) and panel.values["weights"] == ""
+
+
+def test_events_and_non_events_change_places():
+    panel = pasted("x,dead,alive\n1,2,8\n2,4,6\n3,7,3").set(response="alive")
+    assert panel.values["formula"] == "alive + dead ~ x" and not panel.reason.value
+
+
+def test_naming_a_tables_columns_keeps_its_model():
+    panel = pasted("\n".join(["group,a,b,c", *ROWS])).set(response="column")
+    panel.editor.variable.value = "column"
+    panel.editor.kind.value = "ordered category"
+    before = shown(panel).value.fit
+    after = shown(panel.set(across="the answer")).value.fit
+    assert after.family == "ordinal" and after.params.tolist() == before.params.tolist()
+
+
 def test_each_layout_shows_only_its_own_controls():
     panel = pasted(MEN)
     own = {
-        "trials": {"trials", "failures"},
+        "trials": {"trials", "failures", "percent"},
         "frequency": {"weights"},
         "table": {"labels", "counts", "across"},
     }
@@ -146,6 +199,7 @@ def test_an_unticked_variable_is_summed_over():
         ["group,a,b,c,Total", *TOTALLED, "Total,70,60,59,189"],
         [",a,b,c,Gesamt", *TOTALLED, ",70,60,59,189"],
         ["group,a,b,c,all of them", *TOTALLED],
+        ["group,a,b,c,N", *TOTALLED, "Overall,70,60,59,189"],
         ["group,a,b,c,Total", *TOTALLED[:2], "high,8,17,36,60"],  # a total that was added wrongly
         ["year,a,b,c,Total", *(f"{2001 + at},{row.partition(',')[2]}" for at, row in enumerate(TOTALLED))],
     ],
@@ -205,6 +259,7 @@ def test_a_new_file_starts_clean(survey):
     assert {name: panel.values[name] for name in BLANK} == BLANK and panel.values["missing"] == ""
     assert not (panel.editor.typings or panel.history.kept or panel.text.value or panel.code.value)
     assert "no model yet" in bench.places["lambda"].children[0].value
+    assert "no model yet" in mistakes(bench.turn_to("design").set(study="fit"))["study"]
 
 
 def test_the_same_file_read_again_keeps_its_model(survey):
@@ -251,6 +306,12 @@ def test_a_row_that_is_left_out_stays_out_and_is_disclosed(survey):
     assert "Row 17 was left out" in saved.html and "one of 3 tried" in saved.html
     results, _ = run_notebook(saved.value["analysis.ipynb"])
     assert [result.fit.n_groups for result in results] == [80, 79, 79]
+    assert shown(bench.turn_to("data").set(response="site", family="poisson")).value.fit.n_groups == 80
+    assert "left out" not in panel.preview.value
+    assert (
+        mistakes(panel.set(formula="site ~ typo"))
+        and "this earlier model" in shown(bench.turn_to("save")).html
+    )
 
 
 def test_a_column_to_check_against_gives_its_remedy(survey):
@@ -429,6 +490,7 @@ def test_terms_of_a_regression_are_tested_on_the_same_rows(survey):
     assert shown(panel).value.statistic == pytest.approx(peers[0] - peers[1])
     assert "Dropped 30 rows" in panel.text.value
     assert "not allowed" in mistakes(panel.set(term="open('x')"))["term"]
+    assert list(mistakes(panel.set(term="log(site - 1)"))) == ["term"]
     scope = run_code(panel.set(term="sqrt(age)"), fit=bench.source.fit)
     assert scope["result"].statistic == panel.view.value.statistic == pytest.approx(peers[0] - peers[2])
     panel.choices.children[1].click()
@@ -457,6 +519,19 @@ def test_a_column_is_tested_against_probabilities():
     assert html.escape(", ".join(counts.index)) in panel.order.value
     assert run_code(panel.set(by="disease"))["result"].pvalue == panel.view.value.pvalue
     assert panel.view.value.df == 6 and re.search(r"large counts \(Case A\)", panel.text.value)
+
+
+def test_a_column_follows_the_frequencies_and_the_order_of_the_file():
+    bench = pdv.explore()
+    data = bench.panels["data"].set(paste="seed,peas\nround,315\ngreen,108\nwrinkled,101\nboth,32")
+    assert (
+        "counted once"
+        in shown(bench.turn_to("probabilities").set(column="seed", probabilities="9 3 3 1")).html
+    )
+    mistakes(bench.turn_to("data").set(layout="frequency", weights="peas"))
+    panel = bench.turn_to("probabilities")
+    assert run_code(panel)["result"].pvalue == pdv.multinomial_test([315, 108, 101, 32], [9, 3, 3, 1]).pvalue
+    assert data.values["weights"] == panel.values["weights"]
 
 
 def test_stop_ends_a_fit_between_its_steps(survey, monkeypatch):

@@ -184,7 +184,7 @@ def numbers(text: str) -> list[float]:
 
 
 def _number(word: str) -> float:
-    top, slash, bottom = word.partition("/")
+    top, slash, bottom = re.sub("%$", "/100", word).partition("/")
     with suppress(ValueError, ZeroDivisionError):
         if np.isfinite(value := float(top) / (float(bottom) if slash else 1)):
             return int(value) if value.is_integer() and abs(value) < LIMITS["observations"] else value

@@ -17,18 +17,20 @@ import ipywidgets as w
 
 from .controls import Fold, Ticks, control, display_if, hint, menu, offer, seed_control
 from .history import History, Setup, Tried, history_rows, remedied, remedy_buttons, with_call
-from .layouts import LAYOUTS, Guess, as_cells, guess
+from .layouts import LAYOUTS, Guess, as_cells, guess, in_percent
 from powerdiv_nb.app.modelling import (
     BLANK,
     FAMILY_NAMES,
+    OF_EVENTS,
     OF_TABLES,
     OPTIONS,
     ROLES,
+    doubts_about,
     formula_of,
     menus_of,
     model_source,
     offered,
-    unused_frequencies,
+    renamed,
     values_of,
     variables_of,
 )
@@ -138,7 +140,7 @@ def _controls(own: str) -> dict[str, Any]:
 _OF_A_MODEL = ("formula", "response", "covariates", "family", "link", "zeros", "nonparallel", "against")
 _OF_LAYOUT = {
     "subject": (*_OF_A_MODEL, "exposure", "series", "lags"),
-    "trials": (*_OF_A_MODEL, "trials", "failures", "exposure"),
+    "trials": (*_OF_A_MODEL, "trials", "failures", "percent", "exposure"),
     "frequency": (*_OF_A_MODEL, "weights", "exposure", "collapse"),
     "table": (*_OF_A_MODEL, "labels", "counts", "across", "collapse"),
     "predictions": ("response", "predictions", "percent", "against"),
@@ -157,6 +159,7 @@ def _relevant(values: Values, family: str, columns: Columns) -> dict[str, bool]:
     shown["weights"] &= layout != "table"
     shown["lags"] &= "series" in taken
     shown["collapse"] = family == "loglinear" and len(values["covariates"]) + 1 < len(columns)
+    shown["failures"] &= family in OF_EVENTS
     shown["against"] &= family not in OF_TABLES
     response = columns.get(values["response"])
     grouped = values["trials"] or values["failures"] or len(values["predictions"]) > 1
@@ -164,15 +167,24 @@ def _relevant(values: Values, family: str, columns: Columns) -> dict[str, bool]:
     return shown | {"event": binary and family in ("", "binomial")}
 
 
-def _following(name: str, values: Values) -> dict[str, Any]:
+def _following(name: str, before: Values, values: Values, columns: Columns) -> dict[str, Any]:
     """What else must change, when the control `name` has moved."""
     response = values["response"]
     weights = values["weights"]
-    if name == "family" and values[name] in OF_TABLES and response and weights not in ("", response):
+    family = values["family"]
+    tabled = family in OF_TABLES and response and values["layout"] != "trials"
+    if name == "family" and tabled and (weights or not columns[response].counts):  # it is one more variable
         return {"response": "", "covariates": (*values["covariates"], response), "collapse": True}
+    if name == "family" and family not in OF_EVENTS and values["failures"]:
+        return {"failures": ""}
     if name == "response":
-        leaves_table = response and weights not in ("", response) and values["family"] in OF_TABLES
-        return {"levels": "", **({"family": ""} if leaves_table else {})}
+        changes = {"levels": "", "percent": in_percent(response) and values["layout"] == "trials"}
+        changes |= {
+            role: before["response"]
+            for role in ("failures", "trials")
+            if response and values[role] == response
+        }
+        return changes | ({"family": ""} if response and weights and family in OF_TABLES else {})
     if name in ("trials", "failures") and values[name]:
         return {"failures" if name == "trials" else "trials": ""}
     return {"collapse": True} if name == "covariates" and values["layout"] != "subject" else {}
@@ -184,7 +196,11 @@ def _layout_of(values: Values) -> str:
         return "predictions"
     if values["trials"] or values["failures"] or values["family"] == "beta_binomial":
         return "table" if values["layout"] == "table" else "trials"
-    return "frequency" if values["weights"] and values["layout"] == "subject" else str(values["layout"])
+    return (
+        "frequency"
+        if values["weights"] and values["layout"] in ("subject", "trials")
+        else str(values["layout"])
+    )
 
 # %% ../../nbs/app/14_data_panel.ipynb #a17ec819
 class _Read(NamedTuple):
@@ -213,6 +229,7 @@ class DataPanel(Panel):
 
     raw: _Read | None  # the data as they were read
     given: Callable[[], Source] | None
+    whole: Setup | None
 
     def __init__(
         self,
@@ -283,7 +300,7 @@ class DataPanel(Panel):
         elif name == "layout" and self.raw is not None:
             self._start_from(guess(self.raw.sheet.data, self.raw.found, self.values["layout"]))
         elif name in _TABLE:
-            self._start_from(Guess({"layout": "table", **{each: self.values[each] for each in _TABLE}}))
+            self._reshape(name)
         elif name != "seed" and (name != "against" or self.values["layout"] == "predictions"):
             self._edit(name)
         self.touched = name if name in ("family", "against", *OPTIONS) else "formula"
@@ -315,10 +332,14 @@ class DataPanel(Panel):
                 return
             self.put(layout="subject", predictions=(), percent=False)
         columns = list(self.editor.found)
-        self.put(**(following := _following(name, self.values)))
+        if name in ("response", "trials", "failures", "weights"):
+            self.reason.value = ""
+        if name == "response" and (whole := self.whole) is not None:  # a row was an outlier for the last one
+            self._adopt(whole._replace(values=self.setup.values, given=None))
+        following = _following(name, self._last, self.values, self.editor.found)
+        self.put(**following)
         if name in _MENUS or following.keys() & set(_MENUS):
-            new_left = bool({name, *following} & {"response", "failures"} and name != "trials")
-            new_left |= name == "trials" and bool(self.values["response"])
+            new_left = name == "response" or "response" in following or bool(self.values["response"])
             self.put(formula=formula_of(self.values, columns, new_left))
         if columns and (self.values["formula"] or name == "formula"):
             self.put(**menus_of(self.values, columns))
@@ -344,12 +365,15 @@ class DataPanel(Panel):
     @property
     def setup(self) -> Setup:
         values = {name: self.controls[name].value for name in (*BLANK, "seed")}
-        return Setup(self.sheet, self.editor.found, self.editor.typings, values, self.extras, self.given)
+        return Setup(
+            self.sheet, self.editor.found, self.editor.typings, values, self.extras, self.given, self.whole
+        )
 
     def _adopt(self, setup: Setup) -> None:
         self.sheet = setup.sheet
         self.extras = setup.extras
         self.given = setup.given
+        self.whole = setup.whole
         self._family = ""
         self._unshaped: Mistake | None = None
         self.editor.take(setup.found, setup.typings)
@@ -387,10 +411,20 @@ class DataPanel(Panel):
                 values["covariates"] = tuple(factors)
         if values["layout"] != "predictions":
             values["formula"] = formula_of(values, list(found), new_left=True)
-        self._adopt(Setup(sheet, found, self.editor.typings, values, {}))
+        self._adopt(Setup(sheet, found, {**self.editor.typings, **start.typings}, values, {}))
         self._unshaped = unshaped
         self._guessed = bool(start.why)
         self.reason.value = hint(f"A guess, because {start.why}.").value if start.why else ""
+
+    def _reshape(self, name: str) -> None:
+        """Take the table anew. A new name for its columns keeps the model."""
+        before = self.setup
+        was_sound = not self._unshaped and before.whole is None
+        self._start_from(Guess({"layout": "table", **{each: self.values[each] for each in _TABLE}}))
+        if name == "across" and was_sound and not self._unshaped:
+            old, new = (list(found)[-2] for found in (before.found, self.editor.found))
+            typings = {new if each == old else each: column for each, column in before.typings.items()}
+            self._adopt(self.setup._replace(values=renamed(before.values, old, new), typings=typings))
 
     def _arrived(self, read: _Read) -> None:
         """Fill the menus from data that have just been read."""
@@ -466,6 +500,7 @@ class DataPanel(Panel):
     def refresh(self, work: Callable[[], Any] | None = None) -> None:
         with self.worker.lock:
             self._show_controls()
+            self._last = self.values
             super().refresh(work)
 
     def stop(self) -> None:
@@ -505,7 +540,7 @@ class DataPanel(Panel):
             source, remark = model_source(sheet, columns, setup.values, setup.extras)
         self._tell(self.on_fit, source)
         source = checked(source, setup.values)
-        remarks = [*filter(None, [remark]), *unused_frequencies(source, columns, setup.values)]
+        remarks = [*filter(None, [remark]), *doubts_about(source, columns, setup.values)]
         return Tried(source, setup, report_view(source, remarks))
 
     def finish(self, outcome: Any) -> None:
@@ -525,10 +560,10 @@ class DataPanel(Panel):
         self._show_controls()
         self.remedies.children = remedy_buttons(source.report, partial(self.apply, tried=tried))
         self.tried.children = history_rows(self.history, source, self.return_to)
+        super().finish(tried.view)
         if source.sheet is not None:
             self.on_data(source.sheet, tried.setup.values["weights"])
         self.on_fit(source)
-        super().finish(tried.view)
 
     def _show_mistake(self, error: Exception) -> None:
         if self.raw is None:

@@ -158,13 +158,13 @@ _NOT_BEYOND = (
 )
 
 
-def design_view(source: Source, values: Values) -> View:
+def design_view(source: Source | None, values: Values) -> View:
     """The answer to the chosen question."""
     best = values["question"] == "Best λ"  # which needs no truth, so none may stand in its way
     plan = planned(source, {**values, "misfit": CURVATURE, "amount": "0", "truth": ""} if best else values)
     options = {"alpha": values["alpha"], "n_simulations": values["simulations"], "rng": values["seed"]}
     view = _QUESTIONS[values["question"]](plan, values, options)
-    if not best and values["study"] == "fit" and "against=" in source.checking:
+    if not best and values["study"] == "fit" and source and "against=" in source.checking:
         view = view._replace(html=view.html + hint(_NOT_BEYOND).value)
     if best or plan.table is None or len(plan.table) > MOST_SHOWN:
         return view
@@ -298,6 +298,7 @@ class DesignPanel(Panel):
         test = names.index("test")
         self.arrange([*names[:test], section("The test"), *names[test:]], ["question"])
         self.source = as_source(fit)
+        self.fitted = True
         self._offer_truths()
         self.put(study="groups" if fit is None or is_long_work(self.source.fit) else "fit")
         self.changed("study")
@@ -310,12 +311,22 @@ class DesignPanel(Panel):
     def use(self, source: Source) -> None:
         """Turn to another fit, or to the same one now that it has its remedies."""
         with self.worker.lock:
-            same = source.fit is self.source.fit and truths_of(source) == truths_of(self.source)
+            same = (
+                self.fitted and source.fit is self.source.fit and truths_of(source) == truths_of(self.source)
+            )
             self.source = source
+            self.fitted = True
             if not same:
                 self._offer_truths()
                 if self.values["study"] == "fit":
                     self.changed("study")
+
+    def lose_fit(self) -> None:
+        """New data have come, and have no model yet."""
+        with self.worker.lock:
+            self.fitted = False
+            if self.values["study"] == "fit":
+                self.refresh()
 
     def set(self, **values: Any) -> "DesignPanel":
         """Move controls in turn. One that is not shown brings the study, or the test, that has it."""
@@ -344,4 +355,4 @@ class DesignPanel(Panel):
         self.refresh()
 
     def task(self) -> Callable[[], View]:
-        return partial(design_view, self.source, self.values)
+        return partial(design_view, self.source if self.fitted else None, self.values)

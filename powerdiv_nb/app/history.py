@@ -42,6 +42,7 @@ class Setup(NamedTuple):
     values: Values
     extras: Mapping[str, Any]  # options that no control holds
     given: Callable[[], Source] | None = None  # makes the fit, until a control is moved
+    whole: "Setup | None" = None  # before a remedy changed the data
 
 
 def with_call(setup: Setup, call: Call) -> Setup:
@@ -92,7 +93,8 @@ def remedied(setup: Setup, source: Source, remedy: Remedy) -> Setup:
     if call.source != "data":
         sheet = sheet.then(call.data, f"data = {call.source}")
         sheet = sheet._replace(notes=(*sheet.notes, *_changes(source.report, remedy)))
-        setup = setup._replace(sheet=sheet, found=describe(sheet.data), typings={})
+        values = {**setup.values, "percent": False}  # like the types, that is now in the sheet
+        setup = Setup(sheet, describe(sheet.data), {}, values, setup.extras, whole=setup.whole or setup)
     return with_call(setup, call)._replace(given=partial(_refitted, sheet, call))
 
 
@@ -141,11 +143,9 @@ class History:
     def add(self, tried: Tried) -> Source:
         """Record a model. Return its source, with its number and the other models."""
         source = tried.source
-        key = (
-            source.sheet.steps if source.sheet else source.code,
-            source.fit.title,
-            *source.fit.params.items(),
-        )
+        sheet = source.sheet
+        call = source.code.removeprefix(sheet.code if sheet else "")
+        key = (call, sheet and sheet.notes, len(source.fit.params), source.fit.batch.counts.sum())
         number = self._numbers.setdefault(key, len(self._numbers) + 1)
         self.kept.pop(number, None)
         self.kept[number] = tried._replace(source=source._replace(number=number))

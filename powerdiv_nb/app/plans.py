@@ -293,8 +293,12 @@ def from_fit(source: Source, values: Values) -> Plan:
     return Plan(source.fit, truth, code and f"truth = {code}", source.code)
 
 
-def planned(source: Source, values: Values) -> Plan:
+def planned(source: Source | None, values: Values) -> Plan:
     """The study that the controls describe."""
     if values["study"] == "fit":
+        if source is None:
+            raise Mistake(
+                "study", "These data have no model yet. Choose one in the first tab, or type doses."
+            )
         return from_fit(source, values)
     return from_doses(values) if values["study"] == "doses" else evenly_spread(values)

@@ -15,6 +15,7 @@ from .exports import estimates_csv, methods_paragraph, notebook, report_page
 from .panel import Panel, View
 from .source import Source
 from ..core.display import Card, escape
+from ..core.errors import doubted
 
 # %% ../../nbs/app/23_save_panel.ipynb #459efd2a
 MOST_BYTES = 20_000_000  # of one file, which reaches the page as a single message
@@ -42,7 +43,10 @@ def _paragraph_box(text: str) -> str:
     )
 
 
-def save_view(source: Source, tabs: Mapping[str, View]) -> View:
+_EARLIER = "The first tab has no result for its present settings. These files are for this earlier model."
+
+
+def save_view(source: Source, tabs: Mapping[str, View], current: bool = True) -> View:
     """The links and the paragraph. The view's value holds each file by its name."""
     if source.report is None:
         return View(
@@ -63,16 +67,25 @@ def save_view(source: Source, tabs: Mapping[str, View]) -> View:
         links.append(
             download("Download the notebook", "analysis.ipynb", "application/x-ipynb+json", content, about)
         )
-    title = Card(source.fit.title).html()
+    title = Card(source.fit.title, notes=[] if current else [doubted(_EARLIER)]).html()
     return View(files, title + "".join(links) + _paragraph_box(methods_paragraph(source)), "")
 
 # %% ../../nbs/app/23_save_panel.ipynb #88fa2c02
 class SavePanel(Panel):
-    """The files and the paragraph of a checked fit. `tabs` gives the views of the other panels."""
+    """The files and the paragraph of a checked fit.
 
-    def __init__(self, source: Source, tabs: Callable[[], Mapping[str, View]] = dict) -> None:
+    `tabs` gives the views of the other panels, and `current` whether the fit is the one in the first.
+    """
+
+    def __init__(
+        self,
+        source: Source,
+        tabs: Callable[[], Mapping[str, View]] = dict,
+        current: Callable[[], bool] = lambda: True,
+    ) -> None:
         super().__init__({})
         self.tabs = tabs
+        self.current = current
         self.arrange([])
         self.use(source)
 
@@ -81,4 +94,4 @@ class SavePanel(Panel):
         self.refresh()
 
     def task(self) -> Callable[[], View]:
-        return partial(save_view, self.source, self.tabs())
+        return partial(save_view, self.source, self.tabs(), self.current())

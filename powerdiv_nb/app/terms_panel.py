@@ -166,6 +166,7 @@ class TermsPanel(Panel):
     source: Source
     models: Models
     labels = _LABELS
+    _before_typing: tuple[Sequence[Term], Models, str] | None = None
 
     def __init__(self, fit: Any = None, on_choice: Callable[[str], None] | None = None) -> None:
         super().__init__(_controls())
@@ -203,6 +204,7 @@ class TermsPanel(Panel):
             self.remark.value = hint("Your model has no terms to add or drop, so this is an example.").value
             return
         self.source = source
+        self._before_typing = None
         self.remark.value = hint(words).value
         self.put(term="", statistic="S" if regression else "T_reversed")
         self.reveal({"term": regression})
@@ -221,12 +223,22 @@ class TermsPanel(Panel):
             except InputError as error:
                 self.worker.submit(None)
                 return self.finish(error)
+            self._before_typing = (self.offered, self.models, text)
             self.offer(list(dict.fromkeys([*self.offered, *terms])))
             for term in terms:
                 self.models = ticked(self.models, 1, term, True, self.offered)
             self._show_ticks()
             self.put(term="")
         self.refresh()
+
+    def finish(self, outcome: Any) -> None:
+        """A typed term that cannot be fitted goes back to its box."""
+        before, self._before_typing = self._before_typing, None
+        if before is not None and not isinstance(outcome, View):
+            offered, self.models, text = before
+            self.offer(offered)
+            self.put(term=text)
+        super().finish(outcome)
 
     def task(self) -> Callable[[], View]:
         return partial(terms_view, self.source, self.offered, self.models, self.values)

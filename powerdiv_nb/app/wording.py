@@ -80,6 +80,7 @@ _PHRASES = {
     r"too large to bootstrap unless n_resamples is given": "too large to bootstrap",
     r"Raise max_n, or try another divergence; but if": "If",
     r"max_n leaves too few observations(.*?\.) Raise it\.": r"The largest study allowed is too small\1",
+    r"method=\S+ is derived": "It is derived",
     r"\bheader_line is": "“Header line” is",
     r"\bThe chi2 p-value": "The χ² p-value",
 }

@@ -92,7 +92,11 @@ class Workbench(w.Tab):  # type: ignore[misc]
             return DesignPanel(self.source if self._fitted else None)
         if name == "terms":
             return TermsPanel(self.source, self._go_on_with)
-        return LambdaPanel(self.source) if name == "lambda" else SavePanel(self.source, self._views)
+        return (
+            LambdaPanel(self.source)
+            if name == "lambda"
+            else SavePanel(self.source, self._views, self._is_current)
+        )
 
     def _turned(self, change: Any = None) -> None:
         with self._lock:
@@ -102,6 +106,8 @@ class Workbench(w.Tab):  # type: ignore[misc]
                 self.panels[name] = self._made(name)
             elif self._seen[name] is not self.source or name == "save":
                 self.panels[name].use(self.source)
+            if name == "design" and not self._fitted:
+                self.panels[name].lose_fit()
             if name == "probabilities":
                 self.panels[name].use_data(*self._data)
             self._seen[name] = self.source
@@ -119,6 +125,9 @@ class Workbench(w.Tab):  # type: ignore[misc]
                 if view.start in starts:
                     views[title] = view
         return views
+
+    def _is_current(self) -> bool:
+        return bool(self.panels["data"].state == "ready")
 
     def _go_on_with(self, formula: str) -> None:
         self.turn_to("data").set(formula=formula)

@@ -21,6 +21,7 @@ from .verdict import LEAST_SHARE, evidence, percent, shown, without_remedy
 
 if TYPE_CHECKING:
     from powerdiv_nb.report.report import Report
+from ..core.display import listing
 
 # %% ../../nbs/report/04_paragraph.ipynb #dff26fee
 def event_of(fit: Fit) -> str:
@@ -130,11 +131,16 @@ def _result(report: "Report", diagnosis: Diagnosis) -> Iterator[str]:
 
 
 def _calibration(report: "Report") -> Iterator[str]:
-    if (figures := report.calibration) is not None:
-        yield (
-            "A logistic recalibration (Cox, 1958) had intercept {intercept:.2f} and slope {slope:.2f}; "
-            "the Brier score was {brier:.3f} and the area under the ROC curve {auc:.3f}."
-        ).format(**figures)
+    if (figures := report.calibration) is None:
+        return
+    scores = "the Brier score was {brier:.3f} and the area under the ROC curve {auc:.3f}.".format(**figures)
+    if len(params := report.fit.params):  # already recalibrated, so another recalibration would say nothing
+        estimates = listing([f"{name} {value:.2f}" for name, value in params.items()])
+        yield f"The recalibration (Cox, 1958) had the estimates {estimates}."
+        yield f"After it, on the same rows, {scores}"
+    else:
+        line = "intercept {intercept:.2f} and slope {slope:.2f}".format(**figures)
+        yield f"A logistic recalibration (Cox, 1958) had {line}; {scores}"
 
 
 def paragraph(report: "Report", tried: int = 1) -> str:
