@@ -199,6 +199,8 @@ def test_an_unticked_variable_is_summed_over():
         ["group,a,b,c,Total", *TOTALLED, "Total,70,60,59,189"],
         [",a,b,c,Gesamt", *TOTALLED, ",70,60,59,189"],
         ["group,a,b,c,all of them", *TOTALLED],
+        ["group,a,b,c,Total,remarks", *(f"{row}," for row in TOTALLED)],
+        ["a,b,c,Total,group", *(",".join(row.partition(",")[::-2]) for row in TOTALLED)],
         ["group,a,b,c,N", *TOTALLED, "Overall,70,60,59,189"],
         ["group,a,b,c,Total", *TOTALLED[:2], "high,8,17,36,60"],  # a total that was added wrongly
         ["year,a,b,c,Total", *(f"{2001 + at},{row.partition(',')[2]}" for at, row in enumerate(TOTALLED))],

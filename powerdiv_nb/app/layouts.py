@@ -17,7 +17,7 @@ import pandas as pd
 
 from .panel import Mistake
 from .source import Sheet
-from .variables import Columns, moved
+from .variables import Columns, moved, stray_word
 from ..core.display import listing
 from ..data.calls import call, literal
 from ..data.frames import unused_name
@@ -189,7 +189,8 @@ def _total_column(data: pd.DataFrame, counts: Sequence[str]) -> str | None:
 
 def _table(data: pd.DataFrame, columns: Columns) -> Guess:
     names = list(columns)
-    labels = list(itertools.takewhile(lambda name: not columns[name].counts, names)) or names[:1]
+    words = [name for name in names if columns[name].kind != "number" and not stray_word(columns[name])]
+    labels = list(itertools.takewhile(words.__contains__, names)) or words or names[:1]
     counts = [name for name in _counts(columns) if name not in labels]
     total = _total_column(data, counts)
     counts = [name for name in counts if name != total]
@@ -288,6 +289,7 @@ _GUESSERS: dict[str, Callable[[pd.DataFrame, Columns], Guess]] = {
 
 def guess(data: pd.DataFrame, columns: Columns, layout: str | None = None) -> Guess:
     """The likeliest layout, or the likeliest columns for a given one."""
+    columns = {name: column for name, column in columns.items() if column.distinct} or columns
     if layout is not None:
         chosen = _GUESSERS[layout](data, columns)
         return Guess({"layout": layout, **chosen.values}, "", chosen.typings)
