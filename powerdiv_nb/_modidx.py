@@ -220,6 +220,7 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                          'powerdiv_nb.app.history.Tried': ('app/history.html#tried', 'powerdiv_nb/app/history.py'),
                                          'powerdiv_nb.app.history._basis': ('app/history.html#_basis', 'powerdiv_nb/app/history.py'),
                                          'powerdiv_nb.app.history._changes': ('app/history.html#_changes', 'powerdiv_nb/app/history.py'),
+                                         'powerdiv_nb.app.history._name': ('app/history.html#_name', 'powerdiv_nb/app/history.py'),
                                          'powerdiv_nb.app.history._recalibrated': ( 'app/history.html#_recalibrated',
                                                                                     'powerdiv_nb/app/history.py'),
                                          'powerdiv_nb.app.history._refitted': ('app/history.html#_refitted', 'powerdiv_nb/app/history.py'),

@@ -16,11 +16,12 @@ import ipywidgets as w
 import pandas as pd
 
 from .controls import button, hint
-from .modelling import values_of
+from .modelling import ROLES, values_of
 from .panel import Values, View, section
 from .recipe import Recipe, criteria
 from .source import Sheet, Source, expression, made_from
 from .variables import Columns, describe, spelled
+from .wording import LABELS
 from ..core.display import escape, listing
 from ..data.calls import Call
 from ..diagnosis.remedies import Remedy
@@ -183,6 +184,21 @@ BRACKETS = (
 )
 
 
+_TELLING = {**{name: LABELS[name] for name in (*ROLES, "zeros", "against")}, "predictions": "Predictions"}
+
+
+def _name(tried: Tried, history: History) -> str:
+    """A model's title, and what tells it from others of that title."""
+    title = tried.source.fit.title
+    alike = [each.setup for each in history.kept.values() if each.source.fit.title == title]
+    parts = [title]
+    for name, label in _TELLING.items():
+        value = tried.setup.values[name]
+        if value and any(each.values[name] != value for each in alike):
+            parts.append(f"{label.lower()} {value if isinstance(value, str) else listing(value, 3)}")
+    return "; ".join([*parts, "with the data changed"] if tried.setup.whole else parts)
+
+
 def history_rows(history: History, present: Source, back: Callable[[Tried], None]) -> list[Any]:
     """A heading, and for each model a button that returns to it. Nothing, until there are two."""
     if len(history.kept) < 2:
@@ -192,7 +208,7 @@ def history_rows(history: History, present: Source, back: Callable[[Tried], None
     for number, tried in sorted(history.kept.items()):
         assert tried.source.report is not None
         aics.append(aic_beside(tried.source.fit, present.fit))
-        press = button(f"{number}. {tried.source.fit.title}", partial(back, tried))
+        press = button(f"{number}. {_name(tried, history)}", partial(back, tried))
         if number == present.number:
             press.add_class("pdv-present")
         cells += [press, w.HTML(aics[-1]), w.HTML(escape(in_brief(tried.source.report)))]

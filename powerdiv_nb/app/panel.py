@@ -174,7 +174,8 @@ _STYLE = """
   word-break: normal; overflow-wrap: anywhere; color: inherit}
 
 .pdv-status {align-items: center; visibility: hidden; position: sticky; top: 0; z-index: 2; height: 0}
-.pdv-status > * {margin-top: 34px !important}
+.pdv-status > * {margin-top: 40px !important; outline: 6px solid var(--jp-layout-color1)}
+.pdv-status > :last-child {background: var(--jp-layout-color1)}
 .pdv-busy .pdv-status, .pdv-stopped .pdv-status {visibility: visible; transition: visibility 0s .35s}
 .pdv-busy .pdv-result, .pdv-stopped .pdv-result, .pdv-failed .pdv-result
   {opacity: .3; transition: opacity .2s .35s}

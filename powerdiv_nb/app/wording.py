@@ -81,6 +81,7 @@ _PHRASES = {
     r"Raise max_n, or try another divergence; but if": "If",
     r"max_n leaves too few observations(.*?\.) Raise it\.": r"The largest study allowed is too small\1",
     r"method=\S+ is derived": "It is derived",
+    r"\bTry link='(\w+)'": r"Try the \1 link",
     r"\bheader_line is": "“Header line” is",
     r"\bThe chi2 p-value": "The χ² p-value",
 }
