@@ -292,6 +292,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                     'powerdiv_nb/app/layouts.py'),
                                          'powerdiv_nb.app.layouts._is_frequency': ( 'app/layouts.html#_is_frequency',
                                                                                     'powerdiv_nb/app/layouts.py'),
+                                         'powerdiv_nb.app.layouts._lists_cells': ( 'app/layouts.html#_lists_cells',
+                                                                                   'powerdiv_nb/app/layouts.py'),
                                          'powerdiv_nb.app.layouts._only_other': ( 'app/layouts.html#_only_other',
                                                                                   'powerdiv_nb/app/layouts.py'),
                                          'powerdiv_nb.app.layouts._others': ('app/layouts.html#_others', 'powerdiv_nb/app/layouts.py'),

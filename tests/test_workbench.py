@@ -90,6 +90,7 @@ def agrees_with_its_code(panel, **scope):
         ),
         ("hue,observed,expected\nred,30,25\nblue,55,50\ngrey,15,25", {"formula": "observed ~ expected"}),
         ("fate,p_dead\nlived,0.2\ndead,0.7\nlived,0.4\ndead,0.9", {"layout": "predictions", "event": "dead"}),
+        ("deaths,n\n0,109\n1,65\n2,22\n3,3\n4,1", {"layout": "frequency", "formula": "deaths ~ 1"}),
         (ACCIDENTS, {"layout": "frequency", "formula": "accidents ~ 1", "weights": "n"}),
         (
             MEN.to_csv(index=False),

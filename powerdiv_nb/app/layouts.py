@@ -99,6 +99,15 @@ def in_percent(name: str) -> bool:
     return "%" in name or _says(name, "percent percentage pct prozent")
 
 
+LISTED = 0.9  # of the combinations; rows of subjects would repeat some long before they covered so many
+
+
+def _lists_cells(data: pd.DataFrame, columns: Columns, names: Sequence[str]) -> bool:
+    """Whether the rows give most combinations of these columns, each once."""
+    cells = np.prod([float(columns[name].distinct) for name in names])
+    return bool(len(data) >= LISTED * cells and not data.duplicated(list(names)).any())
+
+
 def _signs(data: pd.DataFrame, columns: Columns, events: str, trials: str) -> int:
     """How many things suggest that these are events and their trials, or -1 if they cannot be."""
     if columns[events].distinct < 2 or not data[trials].max() > 1:
@@ -109,6 +118,8 @@ def _signs(data: pd.DataFrame, columns: Columns, events: str, trials: str) -> in
         return 2 if share and _says(trials, _TRIALS) else -1
     if (data[events] > data[trials]).mean() > (SLIPS if named == 2 else 0):
         return -1
+    if columns[trials].distinct > 1 and _lists_cells(data, columns, _others(columns, trials)):
+        return -1  # the values of a count, and how often each was seen
     few = len(columns) <= 3 and columns[events].distinct > 2
     return named + few + (columns[trials].distinct == 1)
 
@@ -139,9 +150,6 @@ def _trials(data: pd.DataFrame, columns: Columns) -> Guess:
     return Guess({**values, "percent": in_percent(events)}, why if signs >= 2 else "")
 
 # %% ../../nbs/app/11_layouts.ipynb #687b4d7c
-LISTED = 0.9  # of the combinations; rows of subjects would repeat some long before they covered so many
-
-
 def _is_frequency(data: pd.DataFrame, columns: Columns, name: str) -> bool:
     others = list(_others(columns, name))
     if not others or not all(columns[each].levels or columns[each].counts for each in others):
@@ -149,10 +157,8 @@ def _is_frequency(data: pd.DataFrame, columns: Columns, name: str) -> bool:
     if _says(name, _FREQUENCY) and len(_words(name)) == 1:
         vague = name.lower().startswith(("weight", "count", "num"))  # or a subject's own mass, or its count
         return not (vague and data.duplicated(others).any()) and columns[name].distinct > 1
-    cells = np.prod([float(columns[each].distinct) for each in others])
     varying = sum(columns[each].distinct > 1 for each in others)
-    crossed = varying > 1 and len(data) >= LISTED * cells and columns[name].distinct > len(data) / 3
-    return bool(crossed and not data.duplicated(others).any())
+    return varying > 1 and columns[name].distinct > len(data) / 3 and _lists_cells(data, columns, others)
 
 
 def _frequency(data: pd.DataFrame, columns: Columns) -> Guess:
