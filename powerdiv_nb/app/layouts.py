@@ -105,7 +105,7 @@ LISTED = 0.9  # of the combinations; rows of subjects would repeat some long bef
 def _lists_cells(data: pd.DataFrame, columns: Columns, names: Sequence[str]) -> bool:
     """Whether the rows give most combinations of these columns, each once."""
     cells = np.prod([float(columns[name].distinct) for name in names])
-    return bool(len(data) >= LISTED * cells and not data.duplicated(list(names)).any())
+    return bool(LISTED * cells <= len(data) <= cells and not data.duplicated(list(names)).any())
 
 
 def _signs(data: pd.DataFrame, columns: Columns, events: str, trials: str) -> int:
