@@ -4,6 +4,7 @@ The planned rate pools one resample from each simulated data set. The other runs
 """
 
 import time
+import warnings
 from functools import partial
 
 import numpy as np
@@ -101,7 +102,8 @@ def redraws(name):
         panel.set(lambda_=twelfths / 12).wait()
         times.append(time.perf_counter() - start)
     start = time.perf_counter()
-    lambda_view(panel.source, panel.values)
+    with warnings.catch_warnings(action="ignore"):
+        lambda_view(panel.source, panel.values)
     afresh = time.perf_counter() - start
     return (
         f"{np.median(times) * 1000:.0f} ms",

@@ -89,7 +89,7 @@ def what_it_means(result: Result) -> str:
     words = (
         f"Here the cells with more than expected make {surplus:.0%} of the statistic. The largest part, "
         f"{share:.0%}, is from a cell with {first['observed']:,.0f} seen and "
-        f"{number(first['expected'])} expected."
+        f"{number(float(format(first['expected'], '.3g')))} expected."
     )
     if share > MUCH and first["expected"] < 1:
         words += " So the result hangs on one cell where little was expected."

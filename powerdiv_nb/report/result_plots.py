@@ -215,5 +215,14 @@ def contributions(result: Result, ax: Axes | None = None, *, top: int = 8) -> Ax
             )
     ax.set_yticks(range(len(names)), [literal(name, 28) for name in names], fontsize="small")
     ax.set(xlabel="contribution to the statistic", title="Largest contributions", xmargin=0.12)
-    ax.legend(frameon=False, fontsize="small", loc="lower right")
+    ax.set_ylim(-1.5, len(names) - 0.4)  # with a row for the legend
+    ax.legend(
+        frameon=False,
+        fontsize="small",
+        loc="lower right",
+        ncols=2,
+        handlelength=1,
+        columnspacing=1,
+        borderpad=0,
+    )
     return ax
