@@ -184,7 +184,8 @@ def test_a_frequency_table_is_never_fitted_without_its_counts_in_silence():
     assert shown(panel).value.fit.observed.to_numpy().sum() == 1329
     assert list(mistakes(panel.set(weights=""))) == ["weights"]
     panel.set(layout="subject", response="disease", covariates=["pressure"])
-    assert "Warning: Each row was counted once, but count looks like" in shown(panel).html
+    assert shown(panel).html.count("Warning: Each row was counted once") == 1
+    assert "set “A row is” to a frequency" in panel.text.value
 
 
 def test_an_unticked_variable_is_summed_over():

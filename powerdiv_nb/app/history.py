@@ -30,7 +30,7 @@ from ..families.recalibration import recalibrate
 from ..families.refit import refit
 from ..models.fit import Fit
 from ..models.summary import as_given
-from ..report.report import MOST_REMEDIES, Report
+from ..report.report import Report
 from ..report.verdict import shown
 
 # %% ../../nbs/app/13_history.ipynb #d4ffd3ca
@@ -55,7 +55,7 @@ def with_call(setup: Setup, call: Call) -> Setup:
 # %% ../../nbs/app/13_history.ipynb #908b46c7
 def remedies_of(report: Report) -> Sequence[Remedy]:
     blame = report.diagnosis and report.diagnosis.blame
-    return blame.remedies[:MOST_REMEDIES] if blame and report.advice else ()
+    return blame.remedies if blame and report.advice else ()
 
 
 def _refitted(sheet: Sheet, call: Call) -> Source:

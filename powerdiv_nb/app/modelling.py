@@ -14,7 +14,7 @@ from typing import Any
 
 import pandas as pd
 
-from .layouts import guess, in_percent
+from .layouts import in_percent
 from .panel import Mistake, Values, blame
 from powerdiv_nb.app.recipe import (
     Recipe,
@@ -311,17 +311,6 @@ def _predicted(sheet: Sheet, columns: Columns, values: Values) -> Source:
     return made_from(sheet, fit, "fit = " + call("pdv.from_predictions", *arguments, classes=classes))
 
 # %% ../../nbs/app/12_modelling.ipynb #6453da9f
-def _unused_frequencies(data: pd.DataFrame, columns: Columns, values: Values) -> Iterator[str]:
-    if values["layout"] == "subject":
-        name = guess(data, columns, "frequency").values.get("weights")
-        used = [*_left_columns(values["formula"], list(columns)), *values["covariates"], values["exposure"]]
-        if name is not None and name not in used:
-            yield (
-                f"Each row was counted once, but {name} looks like a column of frequencies. "
-                "If it is, set “A row is” to a frequency."
-            )
-
-
 def _stray_words(columns: Columns, values: Values) -> Iterator[str]:
     for name in values["covariates"]:
         if columns[name].kind == "category" and (word := stray_word(columns[name])):
@@ -333,9 +322,9 @@ def _stray_words(columns: Columns, values: Values) -> Iterator[str]:
 
 def doubts_about(source: Source, columns: Columns, values: Values) -> list[str]:
     """Warnings about settings that were probably meant otherwise."""
-    if source.data is None or values["layout"] == "predictions":
+    if source.sheet is None or values["layout"] == "predictions":
         return []
-    doubts = [*_unused_frequencies(source.data, columns, values), *_stray_words(columns, values)]
+    doubts = list(_stray_words(columns, values))
     if values["layout"] == "trials" and source.fit.family not in OF_EVENTS:
         rate = (
             " For a rate, choose their column as “Exposure”."

@@ -14,9 +14,9 @@ import ipywidgets as w
 import numpy as np
 import pandas as pd
 
-from .controls import button, control, display_if, hint, menu, offer
+from .controls import button, control, display_if, hint_html, menu, offer
 from .source import Sheet
-from ..core.display import escape, html_table, plural
+from ..core.display import html_table, plural
 from ..core.errors import InputError
 from ..data.calls import call, literal
 from ..data.frames import as_factor, as_times
@@ -184,7 +184,7 @@ class VariableEditor(w.VBox):  # type: ignore[misc]
         words = _REMARKS[column.kind]
         if column.kind != "number" and not levels:
             words = f"Its {plural(column.distinct, 'level')} stay in the order that they have."
-        self.remark.value = hint(words).value
+        self.remark.value = hint_html(words)
         self._showing = False
 
 
@@ -203,5 +203,5 @@ def preview(sheet: Sheet, columns: Columns, opened: bool) -> str:
     size = f"The data: {plural(len(data), 'row')} and {plural(data.shape[1], 'column')}"
     first = data.iloc[:4, :MOST_PREVIEWED].rename(columns=lambda name: f"{name} ({columns[name].kind})")
     table = html_table(first.set_axis(first.index.to_flat_index()).reset_index(names="row"))
-    notes = "".join(f'<div class="pdv-hint">Note: {escape(note)}</div>' for note in sheet.notes)
+    notes = "".join(hint_html(f"Note: {note}") for note in sheet.notes)
     return f"<details{' open' if opened else ''}><summary>{size}</summary>{table}</details>{notes}"
