@@ -283,4 +283,6 @@ def test_linkage_at_the_boundary():
 
 def test_a_declared_sign_is_not_silently_ignored():
     c = sympy.Symbol("c", positive=True)
-    assert "declared sign" in pdv.fit_symbolic([3, 7], [0.5 + c, 0.5 - c]).notes[-1]
+    fit = pdv.fit_symbolic([3, 7], [0.5 + c, 0.5 - c])
+    assert "declared sign" in fit.notes[-1]
+    assert "Warning: c is estimated" in repr(fit)

@@ -159,6 +159,9 @@ def test_bad_input_is_named(observed, draws, cause):
 
 def test_what_needs_a_likelihood_is_refused():
     fit = pdv.from_simulations(DRAWS[0], DRAWS[1:])
-    for call in (lambda: fit.aic, lambda: pdv.compare(fit, fit), lambda: pdv.recalibrate(fit)):
+    for call in (lambda: fit.aic, lambda: fit.bic, lambda: fit.residuals("deviance")):
+        with pytest.raises(pdv.InputError, match="Simulations give no likelihood"):
+            call()
+    for call in (lambda: pdv.compare(fit, fit), lambda: pdv.recalibrate(fit)):
         with pytest.raises(pdv.InputError):
             call()

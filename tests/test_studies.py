@@ -460,6 +460,7 @@ def test_sample_size_says_when_no_size_is_enough_and_when_the_test_is_liberal():
     with pytest.warns(pdv.ReliabilityWarning, match="No size"):
         found = pdv.sample_size(design, design, n_simulations=500, rng=0)
     assert found.n is None and found.power < 0.1 and "No size up to" in repr(found)
+    assert "Warning: No size that was tried" in repr(found)
     assert len(power_curve(found).get_legend().get_texts()) == 2
     with pytest.warns(pdv.ReliabilityWarning, match="inflated"):
         pdv.sample_size(

@@ -229,11 +229,10 @@ def _against_assumptions(fit: Fit, expressions: list[Any]) -> Fit:
     for symbol in sorted({s for e in expressions for s in e.free_symbols}, key=str):
         value = fit.params.get(symbol.name, 0)
         if (symbol.is_nonnegative and value < -AT_ZERO) or (symbol.is_nonpositive and value > AT_ZERO):
-            note = (
+            note = doubted(
                 f"{symbol} is estimated at {value:.3g}, against its declared sign, which is not enforced. "
                 "Write it as exp(u)."
             )
-            warn(note)
             fit = replace(fit, notes=(*fit.notes, note))
     return fit
 

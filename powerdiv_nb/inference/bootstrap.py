@@ -17,7 +17,7 @@ import numpy as np
 
 from ..core.cutoffs import drawn_cutoff
 from ..core.display import plural
-from ..core.errors import warn, whole_number
+from ..core.errors import doubted, whole_number
 from ..core.limits import LIMITS, Array, Seed
 from ..core.parallel import run_chunks
 from .montecarlo import monte_carlo, with_ties
@@ -131,7 +131,7 @@ def accounting(resampled: Resampled) -> tuple[dict[str, Any], list[str]]:
             "which can only raise the p-value."
         )
     if failed > MOST_FAILED * size:
-        warn(f"{notes[-1]} A simpler model would give a sharper test.")
+        notes[-1] = doubted(notes[-1], "A simpler model would give a sharper test.")
     return {"n_resamples": size, "n_separated": resampled.separated, "n_failed": failed}, notes
 
 # %% ../../nbs/inference/06_bootstrap.ipynb #146bddee

@@ -16,7 +16,7 @@ from ..core.limits import Array
 from ..data.simulations import Draws
 from .counts import CountLaw, RowPearson
 from .groups import GroupLaw
-from .law import Law
+from .law import Law, MissingPart
 from .spaces import PoissonSpace, Space
 
 # %% ../../nbs/sampling/15_replayed.ipynb #9de57fd2
@@ -58,6 +58,19 @@ class _Replayed(Law):
         fewer = self._averaged(lambda cells: cells < seen)
         same = self._averaged(lambda cells: cells == seen)
         return fewer, same, np.maximum(1 - fewer - same, 0)
+
+    def _no_likelihood(self) -> MissingPart:
+        return MissingPart(
+            "simulations give no likelihood",
+            "so take AIC, BIC or the deviance from the model that made them.",
+        )
+
+    def log_kernel(self, counts: Array, expected: Array, totals: Array) -> Array:
+        raise self._no_likelihood()
+
+    @property
+    def deviance(self) -> Divergence:
+        raise self._no_likelihood()
 
     def space(self, counts: Array, expected: Array) -> Space:
         return _Margins(counts, expected, self._variance)

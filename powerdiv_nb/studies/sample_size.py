@@ -16,7 +16,7 @@ import pandas as pd
 
 from ..core.display import Card, Shown, number, plural
 from ..core.divergences import DivergenceLike
-from ..core.errors import InputError, as_flag, one_of, real_number, warn, whole_number
+from ..core.errors import InputError, as_flag, doubted, one_of, real_number, whole_number
 from ..core.keywords import checks_keywords
 from ..core.limits import Seed
 from ..core.parallel import as_generator
@@ -186,9 +186,7 @@ def _doubts(n: int | None, size: Rate, alpha: float) -> list[str]:
             f"This test rejects a true model at a rate of {size.rate:.3f}, so its power is inflated. "
             "Use method='auto'."
         )
-    for doubt in doubts:
-        warn(doubt)
-    return doubts
+    return [doubted(doubt) for doubt in doubts]
 
 # %% ../../nbs/studies/08_sample_size.ipynb #a9ae4eb6
 def _conclusion(curve: _Curve, n: int | None, target: float, words: str) -> SampleSize:
