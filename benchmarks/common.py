@@ -1,6 +1,7 @@
-"""What the benchmarks share: one thread, a command line, and repeated seeded trials."""
+"""What the benchmarks share: one thread, a command line, repeated seeded trials, and timing."""
 
 import argparse
+import timeit
 import warnings
 
 import numpy as np
@@ -45,3 +46,13 @@ def row(*cells):
 def header(*names):
     row(*names)
     row(*["---"] * len(names))
+
+
+def shown(duration):
+    scale, unit = (1, "s") if duration >= 1 else (1e3, "ms") if duration >= 1e-3 else (1e6, "µs")
+    return f"{duration * scale:.3g} {unit}"
+
+
+def in_turns(works, turns=9):
+    """The median time of each, by the clock. They take turns, so that a busy machine slows all alike."""
+    return np.median([[timeit.timeit(work, number=1) for work in works] for _ in range(turns)], axis=0)

@@ -1,7 +1,4 @@
-"""Files for the reader's benchmark, of the kinds that people have, and the memory that reading one takes."""
-
-import subprocess
-import sys
+"""Files for the reader's benchmark, of the kinds that people have."""
 
 import numpy as np
 import pandas as pd
@@ -46,20 +43,3 @@ def write(path, kind, megabytes, rng):
     rows = int(megabytes * 1e9 / len(make(1000, rng).to_csv(index=False, na_rep="NA", **options)))
     make(rows, rng).to_csv(path, index=False, na_rep="NA", **options)
     return options
-
-
-PEAK = """
-import re, sys, powerdiv_nb as pdv
-def resident(name):
-    return 1024 * int(re.search(name + r":\\s*(\\d+)", open("/proc/self/status").read())[1])
-pdv.read_table(sys.argv[2])
-before = resident("VmRSS")
-frame = pdv.read_table(sys.argv[1])
-print((resident("VmHWM") - before) / frame.memory_usage(deep=True).sum())
-"""
-
-
-def peak_over_frame(path):
-    """The rise in a fresh process's resident memory, over the frame's size. This needs Linux."""
-    (small := path.with_name("small.csv")).write_text("a,b\nx,1.5\n")  # to load the libraries first
-    return float(subprocess.check_output([sys.executable, "-c", PEAK, path, small]))

@@ -1,20 +1,16 @@
 """How much faster than its peer is each piece of work? One thread, one run, the best of a few repeats."""
 
-import tempfile
 import time
-import timeit
 import tracemalloc
 import warnings
 from functools import partial
-from pathlib import Path
 
-import extracts
 import numpy as np
 import pandas as pd
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
 import wide_designs
-from common import arguments, header, row
+from common import arguments, header, in_turns, row, shown
 from designs import SKEWED_MODEL, clumped, markov_data, skewed_data
 from scipy import stats
 from scipy.special import expit, softmax
@@ -265,6 +261,11 @@ def with_rows(size, rng):
     return lambda: pdv.check(pdv.fit_binomial(*problem), rng=0)
 
 
+def with_new_rows(size, rng):
+    formula, data = logit_data(100_000 * size, rng)
+    return partial(pdv.fit_binomial(formula, data).predict, data.head())
+
+
 def with_counts(rows, mean, rng):
     problem = count_data(rows, 20 if rows > 1000 else 3, rng, mean)
     return lambda: pdv.gof(pdv.fit_negative_binomial(*problem), n_resamples=999, rng=0)
@@ -289,6 +290,7 @@ def with_samples(size, rng):
 
 GROWTH = {
     "Fit and `check`, 10⁵ → 10⁶ rows × 20": with_rows,
+    "`predict` for five rows, from a fit of 10⁵ → 10⁶ rows × 20": with_new_rows,
     "Fit and `gof`, negative binomial, 10⁵ → 10⁶ rows × 20": lambda size, rng: with_counts(
         100_000 * size, 5, rng
     ),
@@ -326,29 +328,6 @@ def peak_megabytes(work):
     return f"{peak / 1e6:,.0f}"
 
 
-def shown(duration):
-    scale, unit = (1, "s") if duration >= 1 else (1e3, "ms") if duration >= 1e-3 else (1e6, "µs")
-    return f"{duration * scale:.3g} {unit}"
-
-
-def in_turns(works, turns=9):
-    """The median time of each, by the clock. They take turns, so that a busy machine slows all alike."""
-    return np.median([[timeit.timeit(work, number=1) for work in works] for _ in range(turns)], axis=0)
-
-
-def reading(kind, megabytes):
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "extract.csv")
-        options = extracts.write(path, kind, megabytes, np.random.default_rng(0))
-        readers = partial(pdv.read_table, path), partial(pd.read_csv, path, **options)
-        pd.testing.assert_frame_equal(*(read() for read in readers))
-        ours, theirs = in_turns(readers)
-        with pd.option_context("mode.max_threads", 1):
-            alone = np.divide(*in_turns(readers))
-        ratios = ours / theirs, alone, extracts.peak_over_frame(path)
-        return shown(ours), shown(theirs), *(f"{ratio:.1f}" for ratio in ratios)
-
-
 def main(only):
     header("Work", "Ours", "Peer", "Its time", "Times faster")
     for name, (peer, measure) in RATIOS.items():
@@ -372,19 +351,6 @@ def main(only):
     for dtype in ("int64", "int32", "uint8"):
         if only in f"simulations {dtype}":
             row(dtype, *simulations_memory(dtype, np.random.default_rng(0)))
-    print()
-    header(
-        "File",
-        "`read_table`",
-        "`pandas.read_csv`",
-        "Times as long",
-        "On one thread each",
-        "Peak memory ÷ frame",
-    )
-    for kind in extracts.KINDS:
-        for megabytes in (10, 100):
-            if only in f"reader {(name := f'{megabytes} MB, {kind}')}":
-                row(name, *reading(kind, megabytes))
     print()
     header("Growth", "Time", "Peak memory, MB")
     for name, prepare in GROWTH.items():
